@@ -4,7 +4,7 @@ import "heavymeta.art/hvym/internal/invite"
 
 func serveInvites(s *station) servePart {
 	return servePart{attach: func() error {
-		invites, err := invite.New(s.store, s.rules, s.rootKey)
+		invites, err := invite.New(s.store, s.rules, s.rootKey, s.options.Key.Address())
 		if err == nil {
 			invites.AddTo(s.relay, s.api)
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"heavymeta.art/hvym/internal/identity"
@@ -99,4 +100,16 @@ func TestOneOfFiftyRedeemersWinsAcrossAFleet(t *testing.T) {
 			t.Errorf("relay %d has the members %v", i, members)
 		}
 	}
+}
+
+func TestAFormerAdminCannotRedeemItsOwnInvite(t *testing.T) {
+	t.Parallel()
+	operator, deputy := newUser(t), newUser(t)
+	operator.run(t, "config", "set", "serve.admin", deputy.newKey(t))
+	r := operator.serve(t, 0, "--invite-only")
+	token := deputy.run(t, "invite", "create", "--admin", "--relay", r.url)
+	operator.run(t, "config", "unset", "serve.admin")
+	r.signal(t, syscall.SIGHUP)
+	r.awaitOutput(t, "was reread")
+	deputy.fails(t, []string{"invite", "redeem", token, "--relay", r.url}, "refuses this invite")
 }

@@ -67,7 +67,7 @@ func (r *Registry) checkPass(ctx context.Context, given string, caller identity.
 }
 
 // usable returns the invite if caller may redeem it, or has done so.
-func usable(tx store.Tx, invites table, id string, caller identity.Address) (record, error) {
+func (r *Registry) usable(tx store.Tx, invites table, id string, caller identity.Address) (record, error) {
 	invite, found := invites[id]
 	if !found || !invite.For.IsZero() && invite.For != caller || !invite.UsedBy.IsZero() && invite.UsedBy != caller {
 		return record{}, refused()
@@ -78,6 +78,15 @@ func usable(tx store.Tx, invites table, id string, caller identity.Address) (rec
 		} else if banned {
 			return record{}, refused()
 		}
+	}
+	// A repeat grants nothing new, so it needs no maker.
+	if invite.ByRelay || invite.UsedBy == caller {
+		return invite, nil
+	}
+	if admin, err := r.rules.IsAdminIn(tx, invite.By); err != nil {
+		return record{}, err
+	} else if !admin {
+		return record{}, refused()
 	}
 	return invite, nil
 }
@@ -91,7 +100,7 @@ func (r *Registry) find(ctx context.Context, token string, caller identity.Addre
 		return invite, refused()
 	}
 	err = r.update(ctx, func(tx store.Tx, invites table) (err error) {
-		if invite, err = usable(tx, invites, claims.ID, caller); err != nil {
+		if invite, err = r.usable(tx, invites, claims.ID, caller); err != nil {
 			return err
 		}
 		return errOnlyReading
@@ -127,7 +136,7 @@ func (r *Registry) bootstrap(ctx context.Context, caller identity.Address, in se
 		return out, refused()
 	}
 	err = r.update(ctx, func(tx store.Tx, invites table) error {
-		invite, err := usable(tx, invites, claims.InviteID, caller)
+		invite, err := r.usable(tx, invites, claims.InviteID, caller)
 		if err != nil {
 			return err
 		}

@@ -46,7 +46,7 @@ func TestPublishedValues(t *testing.T) {
 
 // registry has owner as its configured admin.
 func registry(s store.Store, owner identity.Key) *Registry {
-	return must(New(s, access.NewRules(s, access.Policy{Admins: access.NewList(owner.Address())}), owner))
+	return must(New(s, access.NewRules(s, access.Policy{Admins: access.NewList(owner.Address())}), owner, owner.Address()))
 }
 
 func ceremony(t *testing.T, r *Registry, token string, holder identity.Key) session {
@@ -131,19 +131,44 @@ func TestRefusalsLookAlikeAndBurnNothing(t *testing.T) {
 	}
 }
 
+func TestAnInviteNeedsItsMakerToBeAnAdminStill(t *testing.T) {
+	ctx, r, deputy := t.Context(), registry(storetest.File(t), root), first.Address()
+	r.rules.SetPolicy(access.Policy{Admins: access.NewList(root.Address(), deputy)})
+	own, spent := must(r.Create(ctx, deputy, Terms{Admin: true})), must(r.Create(ctx, deputy, Terms{}))
+	begun, finished := ceremony(t, r, own.Token, first), ceremony(t, r, spent.Token, second)
+	must(r.bootstrap(ctx, second.Address(), finished))
+	relays := must(r.Create(ctx, root.Address(), Terms{}))
+
+	// Another member of a fleet has neither of these admins.
+	r.rules.SetPolicy(access.Policy{})
+	_, late := r.bootstrap(ctx, deputy, begun)
+	for _, err := range []error{late, r.checkPass(ctx, pass(own.Token, deputy), deputy), r.checkPass(ctx, pass(own.Token, second.Address()), second.Address())} {
+		if !reflect.DeepEqual(err, error(refused())) {
+			t.Errorf("a former admin's invite gave %v", err)
+		}
+	}
+	if r.rules.Admit(deputy) == nil {
+		t.Error("the former admin came back")
+	}
+	must(r.bootstrap(ctx, second.Address(), finished))
+	must(r.bootstrap(ctx, deputy, ceremony(t, r, relays.Token, first)))
+}
+
 func TestInvitesAreBoundedAndPruned(t *testing.T) {
 	ctx, r, full := t.Context(), registry(storetest.File(t), root), table{}
-	for i := range maxStored {
+	for i := range 499 {
 		full[strconv.Itoa(i)] = record{storedInvite: storedInvite{Expires: time.Now().Add(time.Hour)}}
 	}
 	must(0, store.Set(ctx, r.store, tableKey, full))
-	for ttl, code := range map[int64]string{0: tunnel.CodeLimit, -1: tunnel.CodeInvalid, 1 << 62: tunnel.CodeInvalid} {
+	const month = 30 * 24 * 60 * 60
+	must(r.Create(ctx, root.Address(), Terms{TTL: month}))
+	for ttl, code := range map[int64]string{0: tunnel.CodeLimit, -1: tunnel.CodeInvalid, month + 1: tunnel.CodeInvalid, 1 << 62: tunnel.CodeInvalid} {
 		_, err := r.Create(ctx, root.Address(), Terms{TTL: ttl})
 		if refusal, ok := errors.AsType[*tunnel.Refusal](err); !ok || refusal.Code != code {
 			t.Errorf("ttl %d: %v", ttl, err)
 		}
 	}
-	r.now = func() time.Time { return time.Now().Add(time.Hour) }
+	r.now = func() time.Time { return time.Now().Add(MaxTTL) }
 	token := must(r.Create(ctx, root.Address(), Terms{})).Token
 	if raw := string(must(r.store.Get(tableKey))); strings.Count(raw, "cnonce") != 1 || strings.Contains(raw, token) {
 		t.Errorf("the store has %.300s", raw)

@@ -45,6 +45,8 @@ type storedInvite struct {
 type record struct {
 	storedInvite
 	Nonce string `json:"cnonce"`
+	// ByRelay marks the work of a relay's own key, which the other members of a fleet do not know as an admin.
+	ByRelay bool `json:"by_relay,omitempty"`
 }
 
 // A table has the invites that have not expired, by ID.
@@ -68,13 +70,14 @@ type Registry struct {
 	store  store.Store
 	rules  *access.Rules
 	signer Signer
+	self   identity.Address
 	now    func() time.Time
 }
 
-// New returns the registry in s, for the relay or fleet whose key is root.
-func New(s store.Store, rules *access.Rules, root identity.Key) (*Registry, error) {
+// New returns the registry in s, for the relay or fleet whose key is root. self is this relay's own address.
+func New(s store.Store, rules *access.Rules, root identity.Key, self identity.Address) (*Registry, error) {
 	signer, err := NewSigner(root)
-	return &Registry{s, rules, signer, time.Now}, err
+	return &Registry{s, rules, signer, self, time.Now}, err
 }
 
 func (r *Registry) load(from store.Reader) (table, error) {
@@ -122,7 +125,7 @@ func (r *Registry) Create(ctx context.Context, by identity.Address, terms Terms)
 		if len(invites) >= maxStored {
 			return tunnel.Refuse(tunnel.CodeLimit, "the relay keeps at most %d invites; revoke some, or wait until they expire", maxStored)
 		}
-		invites[invite.ID] = record{storedInvite(invite), claims.Nonce}
+		invites[invite.ID] = record{storedInvite(invite), claims.Nonce, by == r.self}
 		return nil
 	})
 }
