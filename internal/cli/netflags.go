@@ -43,7 +43,11 @@ func parsePrefix(text string) (netip.Prefix, error) {
 	if err != nil {
 		return prefix, fmt.Errorf("%q is not an IP address, or a range such as 192.0.2.0/24", text)
 	}
-	return prefix.Masked(), nil
+	// Visitors' addresses are compared in their IPv4 form.
+	if prefix = prefix.Masked(); prefix.Addr().Is4In6() {
+		return prefix.Addr().Unmap().Prefix(prefix.Bits() - 96)
+	}
+	return prefix, nil
 }
 
 type portRange struct{ first, last int }

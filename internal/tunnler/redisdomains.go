@@ -67,6 +67,11 @@ func parseDomainRecord(raw []byte) (claim domains.Claim, err error) {
 	if record.Owner.IsZero() || len(record.Token) > 128 || strings.ContainsFunc(record.Token, func(r rune) bool { return r < '-' || r > 'z' }) {
 		return claim, errors.New("its record has no address, or a damaged token")
 	}
+	for _, at := range []time.Time{record.Created, record.Verified} {
+		if year := at.UTC().Year(); at != (time.Time{}) && (year < 1970 || year > 9999) {
+			return claim, fmt.Errorf("its record has a date in the year %d", year)
+		}
+	}
 	claim = domains.Claim{Owner: record.Owner, Token: cmp.Or(record.Token, rand.Text()), Created: cmp.Or(record.Created, time.Now()).UTC()}
 	switch record.Status {
 	case domainVerified:

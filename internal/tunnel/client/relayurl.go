@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"net"
+	"net/netip"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -28,7 +30,7 @@ func ParseRelayURL(text string) (RelayURL, error) {
 		text = "wss://" + text
 	}
 	u, err := url.Parse(text)
-	if err != nil || u.Hostname() == "" {
+	if err != nil || !isHost(tunnel.Hostname(u.Host)) {
 		return RelayURL{}, errors.New("a relay is a host name, or a URL such as wss://relay.example.com")
 	}
 	secure, known := map[string]bool{"wss": true, "https": true, "ws": false, "http": false}[u.Scheme]
@@ -45,6 +47,12 @@ func ParseRelayURL(text string) (RelayURL, error) {
 	}
 	r.port = strconv.FormatUint(port, 10)
 	return r, nil
+}
+
+// isHost takes more than DNS does, since a hosts file or a container's name may hold an underscore.
+func isHost(name string) bool {
+	_, notIP := netip.ParseAddr(name)
+	return notIP == nil || !strings.ContainsAny(name, ":[]") && !slices.Contains(strings.Split(name, "."), "")
 }
 
 func (r RelayURL) usualPort() string {

@@ -4,6 +4,7 @@ package roster
 import (
 	"encoding/json"
 	"errors"
+	"slices"
 	"strconv"
 	"time"
 
@@ -90,7 +91,8 @@ func VerifyList(token string) (fleet identity.Address, members []Member, err err
 	if err != nil {
 		return fleet, nil, err
 	}
-	return c.Issuer, c.Members[:min(len(c.Members), MaxMembers)], nil
+	members = slices.DeleteFunc(c.Members, func(m Member) bool { return m.Address.IsZero() })
+	return c.Issuer, members[:min(len(members), MaxMembers)], nil
 }
 
 type claims struct {
