@@ -31,6 +31,8 @@ type app struct {
 	stderr *output // messages
 	getenv func(string) string
 
+	commands []topCommand
+
 	json      bool              // --json was given
 	jsonLines bool              // the command prints a JSON value a line; see printsJSONLines
 	started   bool              // the command line was accepted, so later errors are not about usage
@@ -39,11 +41,12 @@ type app struct {
 
 func newApp(p Process) *app {
 	return &app{
-		stdin:   p.Stdin,
-		stdout:  &output{w: p.Stdout},
-		stderr:  &output{w: p.Stderr},
-		getenv:  p.Getenv,
-		sources: map[string]string{},
+		stdin:    p.Stdin,
+		stdout:   &output{w: p.Stdout},
+		stderr:   &output{w: p.Stderr},
+		getenv:   p.Getenv,
+		commands: topCommands(),
+		sources:  map[string]string{},
 	}
 }
 
@@ -60,7 +63,7 @@ func Main() int {
 // long-running command as an interrupt does.
 func Run(ctx context.Context, p Process) int {
 	a := newApp(p)
-	root := newRootCommand(a)
+	root := newRootCommand(a, p.Args)
 	root.SetArgs(append([]string{}, p.Args...)) // cobra reads os.Args in place of nil
 
 	cmd, _, _ := root.Find(p.Args)

@@ -53,7 +53,7 @@ func newConfigListCommand(a *app) *cobra.Command {
 		Use:     "list",
 		Short:   "List every setting, its value and where that comes from",
 		Example: "  hvym config list",
-		RunE:    func(cmd *cobra.Command, _ []string) error { return a.listSettings(allSettings(cmd.Root())) },
+		RunE:    func(cmd *cobra.Command, _ []string) error { return a.listSettings(a.allSettings(cmd)) },
 	}
 }
 

@@ -25,9 +25,9 @@ func newConfigSetCommand(a *app) *cobra.Command {
 		Long:              "Check a value as its flag would, and save it. Put commas between the items of a\nlist. `hvym config list` shows the keys.",
 		Example:           "  hvym config set relay wss://relay.example.com\n  hvym config set key staging",
 		Args:              argCount(2, 2),
-		ValidArgsFunction: completeSettingName,
+		ValidArgsFunction: a.completeSettingName,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return a.setSetting(allSettings(cmd.Root()), strings.ToLower(args[0]), textin.Value(args[1]))
+			return a.setSetting(a.allSettings(cmd), strings.ToLower(args[0]), textin.Value(args[1]))
 		},
 	}
 }
@@ -38,18 +38,18 @@ func newConfigUnsetCommand(a *app) *cobra.Command {
 		Short:             "Remove a setting from the config file",
 		Example:           "  hvym config unset relay",
 		Args:              argCount(1, 1),
-		ValidArgsFunction: completeSettingName,
+		ValidArgsFunction: a.completeSettingName,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return a.unsetSetting(allSettings(cmd.Root()), strings.ToLower(args[0]))
+			return a.unsetSetting(a.allSettings(cmd), strings.ToLower(args[0]))
 		},
 	}
 }
 
-func completeSettingName(cmd *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
+func (a *app) completeSettingName(cmd *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 	if len(args) > 0 {
 		return nil, cobra.ShellCompDirectiveNoFileComp
 	}
-	return allSettings(cmd.Root()).names(), cobra.ShellCompDirectiveNoFileComp
+	return a.allSettings(cmd).names(), cobra.ShellCompDirectiveNoFileComp
 }
 
 func (a *app) setSetting(all settings, name, text string) error {

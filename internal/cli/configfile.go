@@ -36,32 +36,45 @@ func (a *app) configPath() (string, error) {
 
 // loadConfig reads the config file and refuses keys that are no setting.
 func (a *app) loadConfig(all settings) (*configFile, error) {
+	file, err := a.openConfig()
+	if err != nil {
+		return nil, err
+	}
+	if err := file.check(all); err != nil {
+		return nil, err
+	}
+	return file, nil
+}
+
+// openConfig reads the config file and leaves its keys unchecked.
+func (a *app) openConfig() (*configFile, error) {
 	path, err := a.configPath()
 	if err != nil {
 		// With no home there is no file, and a run on HVYM_SECRET alone needs none.
 		return &configFile{}, nil // see above
 	}
-	file, err := readConfig(path)
-	if err != nil {
-		return nil, err
-	}
+	return readConfig(path)
+}
+
+// check refuses keys that are no setting, and splits a list that was written as one text.
+func (file *configFile) check(all settings) error {
 	for _, name := range slices.Sorted(maps.Keys(file.values)) {
 		if name == tunnelsKey {
 			continue
 		}
 		s, known := all[name]
 		if !known && editDistance(name, tunnelsKey) <= 2 {
-			return nil, fmt.Errorf("%s: unknown setting %q; each tunnel starts with the line [[tunnels]]", path, name)
+			return fmt.Errorf("%s: unknown setting %q; each tunnel starts with the line [[tunnels]]", file.path, name)
 		}
 		if !known {
-			return nil, withHint(fmt.Errorf("%s: %w", path, all.unknown(name)),
+			return withHint(fmt.Errorf("%s: %w", file.path, all.unknown(name)),
 				"correct the file, or run `hvym config unset %s`", name)
 		}
 		if values := file.values[name]; len(values) == 1 {
 			file.values[name] = s.split(values[0])
 		}
 	}
-	return file, nil
+	return nil
 }
 
 // readConfig reads the config file, whatever keys it has.

@@ -52,7 +52,7 @@ port. It changes nothing, and exits 1 if a check fails.`,
 
 // checkConfig applies every setting that it can, and reports the first that it cannot.
 func (a *app) checkConfig(cmd *cobra.Command) doctor.Finding {
-	all, own := allSettings(cmd.Root()), settingsOf(cmd)
+	all, own := a.allSettings(cmd), settingsOf(cmd)
 	file, fault := a.loadConfig(all)
 	if fault != nil {
 		path, _ := a.configPath()

@@ -23,44 +23,56 @@ var keepCommandOrder = sync.OnceFunc(func() { cobra.EnableCommandSorting = false
 // verbAliases are the other spellings of a verb, under whichever command it stands.
 var verbAliases = map[string][]string{"list": {"ls"}, "rm": {"remove"}}
 
-// addCommands lists every top-level command, under its section of the help.
-func addCommands(a *app, root *cobra.Command) {
-	add := func(group string, cmd *cobra.Command) {
-		cmd.GroupID = group
-		root.AddCommand(cmd)
+// topCommand is a top-level command that may not have been built yet.
+type topCommand struct {
+	group, name string
+	build       func(*app) *cobra.Command
+}
+
+// topCommands lists every top-level command, under its section of the help.
+func topCommands() []topCommand {
+	return []topCommand{
+		{groupTunnels, "tunnel", newTunnelCommand},
+		{groupTunnels, "name", newNameCommand},
+		{groupTunnels, "domain", newDomainCommand},
+
+		{groupTokens, "token", newTokenCommand},
+		{groupTokens, "encrypt", newEncryptCommand},
+		{groupTokens, "decrypt", newDecryptCommand},
+		{groupTokens, "session", newSessionCommand},
+		{groupTokens, "auth", newAuthCommand},
+
+		{groupSetup, "key", newKeyCommand},
+		{groupSetup, "config", newConfigCommand},
+		{groupSetup, "doctor", newDoctorCommand},
+		{groupSetup, "version", newVersionCommand},
+
+		{groupOperators, "serve", newServeCommand},
+		{groupOperators, "relay", newRelayCommand},
+		{groupOperators, "invite", newInviteCommand},
 	}
-	// Tunnels.
-	add(groupTunnels, newTunnelCommand(a))
-	add(groupTunnels, newNameCommand(a))
-	add(groupTunnels, newDomainCommand(a))
+}
 
-	// Tokens.
-	add(groupTokens, newTokenCommand(a))
-	add(groupTokens, newEncryptCommand(a))
-	add(groupTokens, newDecryptCommand(a))
-	add(groupTokens, newSessionCommand(a))
-	add(groupTokens, newAuthCommand(a))
-
-	// Keys and settings.
-	add(groupSetup, newKeyCommand(a))
-	add(groupSetup, newConfigCommand(a))
-	add(groupSetup, newDoctorCommand(a))
-	add(groupSetup, newVersionCommand(a))
-
-	// For operators.
-	add(groupOperators, newServeCommand(a))
-	add(groupOperators, newRelayCommand(a))
-	add(groupOperators, newInviteCommand(a))
+// commandsFor returns the command that args begin with, or else all of them.
+// Declaring every flag of every command takes longer than verifying a token.
+func (a *app) commandsFor(args []string) []topCommand {
+	for _, top := range a.commands {
+		if len(args) > 0 && args[0] == top.name {
+			return []topCommand{top}
+		}
+	}
+	return a.commands
 }
 
 // Command returns the whole command tree, for generating manuals and completions.
 func Command() *cobra.Command {
 	return newRootCommand(newApp(Process{
 		Stdin: strings.NewReader(""), Stdout: io.Discard, Stderr: io.Discard, Getenv: func(string) string { return "" },
-	}))
+	}), nil)
 }
 
-func newRootCommand(a *app) *cobra.Command {
+// newRootCommand builds as much of the tree as it takes to run args.
+func newRootCommand(a *app, args []string) *cobra.Command {
 	keepCommandOrder()
 	var showVersion bool
 	root := &cobra.Command{
@@ -96,7 +108,11 @@ A Stellar key is the only account.`,
 		&cobra.Group{ID: groupSetup, Title: "Keys and settings:"},
 		&cobra.Group{ID: groupOperators, Title: "For relay operators:"},
 	)
-	addCommands(a, root)
+	for _, top := range a.commandsFor(args) {
+		cmd := top.build(a)
+		cmd.GroupID = top.group
+		root.AddCommand(cmd)
+	}
 	addBuiltins(root)
 	walk(root, a.applyConventions)
 	return root

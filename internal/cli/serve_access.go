@@ -132,7 +132,7 @@ func (f *accessFlags) sayHowToInvite() {
 
 // reload reads the lists again from the config file and from --allow-file.
 func (f *accessFlags) reload() error {
-	all := allSettings(f.cmd.Root())
+	all := f.app.allSettings(f.cmd)
 	file, err := f.app.loadConfig(all)
 	if err != nil {
 		return err

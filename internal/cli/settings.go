@@ -59,10 +59,35 @@ func settingsOf(cmd *cobra.Command) settings {
 	return own
 }
 
-func allSettings(root *cobra.Command) settings {
-	all := settings{}
-	walk(root, func(cmd *cobra.Command) { maps.Copy(all, settingsOf(cmd)) })
+// allSettings returns the settings of every command. Those of cmd are its own
+// flags. The rest belong to commands built for the purpose, which never run.
+func (a *app) allSettings(cmd *cobra.Command) settings {
+	return a.settingsUntil(cmd, func(settings) bool { return false })
+}
+
+// settingsUntil is allSettings, but builds no more commands once it has enough.
+func (a *app) settingsUntil(cmd *cobra.Command, enough func(settings) bool) settings {
+	own := settingsOf(cmd)
+	all := maps.Clone(own)
+	for _, top := range a.commands {
+		if enough(all) {
+			break
+		}
+		walk(top.build(a), func(other *cobra.Command) { maps.Copy(all, settingsOf(other)) })
+	}
+	maps.Copy(all, own)
 	return all
+}
+
+// enoughFor reports whether all can check file, and name its own variables.
+func (all settings) enoughFor(file *configFile) bool {
+	for name := range file.values {
+		if _, known := all[name]; !known && name != tunnelsKey {
+			return false
+		}
+	}
+	// The variables of a relay's setting depend on every other setting.
+	return !slices.ContainsFunc(all.names(), func(name string) bool { return strings.HasPrefix(name, "serve.") })
 }
 
 // variables lists the variables that set a setting, strongest first. Relays are
@@ -102,9 +127,12 @@ func (a *app) applySettings(cmd *cobra.Command) error {
 	if len(own) == 0 || cmd.Annotations[ownSettingsAnnotation] != "" {
 		return nil
 	}
-	all := allSettings(cmd.Root())
-	file, err := a.loadConfig(all)
+	file, err := a.openConfig()
 	if err != nil {
+		return err
+	}
+	all := a.settingsUntil(cmd, func(known settings) bool { return known.enoughFor(file) })
+	if err := file.check(all); err != nil {
 		return err
 	}
 	for _, name := range own.names() {

@@ -30,16 +30,13 @@ func newSettingsRig(env map[string]string) *settingsRig {
 	addressesFlag(r.cmd, &r.allow, "allow", "")
 	useSettings(r.cmd, "serve.listen", "serve.open", "serve.allow")
 	r.key = r.app.relayKeyFlag(r.cmd)
-	other := &cobra.Command{Use: "other"}
-	r.app.keyFlag(other)
-	r.cmd.AddCommand(other)
 	return r
 }
 
 func saveSetting(t *testing.T, env map[string]string, name, value string) {
 	t.Helper()
 	r := newSettingsRig(env)
-	if err := r.app.setSetting(allSettings(r.cmd), name, value); err != nil {
+	if err := r.app.setSetting(r.app.allSettings(r.cmd), name, value); err != nil {
 		t.Error(err)
 	}
 }

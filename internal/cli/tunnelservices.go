@@ -44,7 +44,7 @@ func (u *tunnelUp) serviceFlags(cmd *cobra.Command) {
 func (u *tunnelUp) collectServices(cmd *cobra.Command) error {
 	specs, err := u.flaggedServices(cmd)
 	if err == nil && len(specs) == 0 {
-		specs, err = u.configuredServices(allSettings(cmd.Root()))
+		specs, err = u.configuredServices(u.app.allSettings(cmd))
 	}
 	if err != nil {
 		return err
