@@ -53,7 +53,7 @@ func newApp(p Process) *app {
 // Main runs the command line of this process and returns its exit code.
 func Main() int {
 	// A pipe whose reader has gone then fails a write, and does not kill a relay in mid-request.
-	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	signal.Ignore(syscall.SIGPIPE)
 	return Run(context.Background(), Process{
 		Args: os.Args[1:], Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv,
 	})
@@ -80,6 +80,9 @@ func Run(ctx context.Context, p Process) int {
 // untilInterrupted returns a context that ends at Ctrl-C or SIGTERM. A second
 // signal ends the process at once. Short commands leave signals alone.
 func untilInterrupted(ctx context.Context) (context.Context, context.CancelFunc) {
+	// The programs that a relay runs would inherit an ignored SIGPIPE, but not a caught
+	// one. Catching a signal starts threads, which is why Main does not.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
 	return ctx, stop
