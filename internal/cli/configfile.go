@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
-	"github.com/spf13/viper"
 
 	"heavymeta.art/hvym/internal/textin"
 )
@@ -91,30 +90,55 @@ func parseConfig(path, text string) (*configFile, error) {
 	if text == "" {
 		return file, nil
 	}
-	v := viper.New()
-	v.SetConfigType("toml")
-	if err := v.ReadConfig(strings.NewReader(text)); err != nil {
+	var document map[string]any
+	if err := toml.Unmarshal([]byte(text), &document); err != nil {
 		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
 			line, _ := syntax.Position()
 			err = fmt.Errorf("line %d: %w", line, syntax)
 		}
 		return nil, withHint(fmt.Errorf("%s: %w", path, err), `correct the file; a line looks like: relay = "wss://relay.example.com"`)
 	}
-	file.versioned = v.IsSet("version")
-	if version := v.GetString("version"); file.versioned && version != fmt.Sprint(configVersion) {
-		return nil, withHint(fmt.Errorf("%s has version %q, and this hvym reads version %d", path, version, configVersion),
+	lowerKeys(document)
+	version, versioned := document["version"]
+	if versioned && fmt.Sprint(version) != fmt.Sprint(configVersion) {
+		return nil, withHint(fmt.Errorf("%s has version %q, and this hvym reads version %d", path, fmt.Sprint(version), configVersion),
 			"upgrade hvym")
 	}
+	file.versioned = versioned
+	delete(document, "version")
 	var err error
-	if file.tunnels, err = tunnelEntries(v.Get(tunnelsKey)); err != nil {
+	if file.tunnels, err = tunnelEntries(document[tunnelsKey]); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	for _, name := range v.AllKeys() {
-		if name != "version" {
-			file.values[name] = configTexts(v.Get(name))
+	file.addValues("", document)
+	return file, nil
+}
+
+// lowerKeys puts the keys of every table within value in lower case, as settings are named.
+func lowerKeys(value any) {
+	switch value := value.(type) {
+	case []any:
+		for _, item := range value {
+			lowerKeys(item)
+		}
+	case map[string]any:
+		for _, key := range slices.Sorted(maps.Keys(value)) {
+			item := value[key]
+			lowerKeys(item)
+			delete(value, key)
+			value[strings.ToLower(key)] = item
 		}
 	}
-	return file, nil
+}
+
+func (file *configFile) addValues(prefix string, table map[string]any) {
+	for _, key := range slices.Sorted(maps.Keys(table)) {
+		if inner, isTable := table[key].(map[string]any); isTable {
+			file.addValues(prefix+key+".", inner)
+		} else {
+			file.values[prefix+key] = configTexts(table[key])
+		}
+	}
 }
 
 func configTexts(value any) []string {
