@@ -15,7 +15,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/stellar/go-stellar-sdk/clients/rpcclient"
 	"github.com/stellar/go-stellar-sdk/network"
 	protocol "github.com/stellar/go-stellar-sdk/protocols/rpc"
 
@@ -102,9 +101,7 @@ func (c *Client) CheckNetwork(ctx context.Context) error {
 	if c.checked.Load() {
 		return nil
 	}
-	reply, err := ask(ctx, c, func(rpc *rpcclient.Client, ctx context.Context, _ struct{}) (protocol.GetNetworkResponse, error) {
-		return rpc.GetNetwork(ctx)
-	}, struct{}{})
+	reply, err := ask[protocol.GetNetworkResponse](ctx, c, protocol.GetNetworkMethodName, protocol.GetNetworkRequest{})
 	if err != nil {
 		return err
 	}

@@ -2,9 +2,8 @@ package soroban
 
 import (
 	"fmt"
+	"math/big"
 	"strings"
-
-	"github.com/stellar/go-stellar-sdk/amount"
 
 	"heavymeta.art/hvym/internal/textin"
 )
@@ -26,14 +25,20 @@ const (
 
 // ParseXLM reads a positive number of lumens, such as 0.5.
 func ParseXLM(text string) (Stroops, error) {
-	stroops, err := amount.ParseInt64(textin.Value(text))
-	if err != nil || stroops <= 0 {
-		return 0, fmt.Errorf("%q is not an amount of XLM above 0 with at most 7 decimals, such as 0.5", text)
+	const longest = len("922337203685.4775807")
+	// big.Rat alone would also read fractions, other bases and huge exponents.
+	if digits := textin.Value(text); len(digits) <= longest && strings.Trim(digits, ".0123456789") == "" {
+		if amount, ok := new(big.Rat).SetString(digits); ok {
+			amount.Mul(amount, big.NewRat(int64(XLM), 1))
+			if amount.Sign() > 0 && amount.IsInt() && amount.Num().IsInt64() {
+				return Stroops(amount.Num().Int64()), nil
+			}
+		}
 	}
-	return Stroops(stroops), nil
+	return 0, fmt.Errorf("%q is not an amount of XLM above 0 with at most 7 decimals, such as 0.5", text)
 }
 
 // String writes an amount as "0.5 XLM".
 func (s Stroops) String() string {
-	return strings.TrimSuffix(strings.TrimRight(amount.StringFromInt64(int64(s)), "0"), ".") + " XLM"
+	return strings.TrimSuffix(strings.TrimRight(big.NewRat(int64(s), int64(XLM)).FloatString(7), "0"), ".") + " XLM"
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/stellar/go-stellar-sdk/clients/rpcclient"
 	protocol "github.com/stellar/go-stellar-sdk/protocols/rpc"
 	"github.com/stellar/go-stellar-sdk/xdr"
 
@@ -65,7 +64,7 @@ func (c *Client) simulate(ctx context.Context, source identity.Address, call xdr
 	if err != nil {
 		return nil, err
 	}
-	reply, err := ask(ctx, c, (*rpcclient.Client).SimulateTransaction, protocol.SimulateTransactionRequest{Transaction: draft})
+	reply, err := ask[protocol.SimulateTransactionResponse](ctx, c, protocol.SimulateTransactionMethodName, protocol.SimulateTransactionRequest{Transaction: draft})
 	switch {
 	case err != nil:
 		return nil, err

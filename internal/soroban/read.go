@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/stellar/go-stellar-sdk/clients/rpcclient"
 	protocol "github.com/stellar/go-stellar-sdk/protocols/rpc"
 	"github.com/stellar/go-stellar-sdk/xdr"
 
@@ -80,7 +79,7 @@ func (c *Client) fetch(ctx context.Context, keys ...xdr.LedgerKey) ([]ledgerEntr
 			request.Keys = append(request.Keys, names[i])
 		}
 	}
-	reply, err := ask(ctx, c, (*rpcclient.Client).GetLedgerEntries, request)
+	reply, err := ask[protocol.GetLedgerEntriesResponse](ctx, c, protocol.GetLedgerEntriesMethodName, request)
 	if err != nil {
 		return nil, err
 	}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/stellar/go-stellar-sdk/clients/rpcclient"
 	"github.com/stellar/go-stellar-sdk/network"
 	protocol "github.com/stellar/go-stellar-sdk/protocols/rpc"
 	"github.com/stellar/go-stellar-sdk/xdr"
@@ -112,7 +111,7 @@ func (c *Client) send(ctx context.Context, signed, hash string) error {
 		if attempt > 0 && !c.pause(ctx, attempt-1) {
 			break
 		}
-		reply, err := ask(ctx, c, (*rpcclient.Client).SendTransaction, protocol.SendTransactionRequest{Transaction: signed})
+		reply, err := ask[protocol.SendTransactionResponse](ctx, c, protocol.SendTransactionMethodName, protocol.SendTransactionRequest{Transaction: signed})
 		switch {
 		case err != nil:
 			lost = err
@@ -138,7 +137,7 @@ func (c *Client) send(ctx context.Context, signed, hash string) error {
 // wait outlasts a server's failures, since the transaction is on its way regardless.
 func (c *Client) wait(ctx context.Context, hash string) (Receipt, error) {
 	for attempt := 0; ; attempt++ {
-		reply, err := ask(ctx, c, (*rpcclient.Client).GetTransaction, protocol.GetTransactionRequest{Hash: hash})
+		reply, err := ask[protocol.GetTransactionResponse](ctx, c, protocol.GetTransactionMethodName, protocol.GetTransactionRequest{Hash: hash})
 		switch {
 		case err == nil && reply.Status == protocol.TransactionStatusFailed:
 			return Receipt{}, fmt.Errorf("transaction %s: %w", hash, c.resultError(reply.ResultXDR))

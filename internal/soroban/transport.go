@@ -3,6 +3,7 @@ package soroban
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -10,8 +11,6 @@ import (
 	"net/url"
 	"strings"
 	"time"
-
-	"github.com/stellar/go-stellar-sdk/clients/rpcclient"
 
 	"heavymeta.art/hvym/internal/printable"
 )
@@ -24,16 +23,13 @@ const (
 	shortestSecret = 6
 )
 
-// ask makes one request. Each gets its own SDK client, because that client
-// gives HTTP no context, and fails all its requests when one of them fails.
-func ask[Request, Reply any](ctx context.Context, c *Client, method func(*rpcclient.Client, context.Context, Request) (Reply, error), request Request) (Reply, error) {
+// ask makes one JSON-RPC call, with the SDK's types. The SDK's own client gives
+// HTTP no context, and its imports slow down the start of every command.
+func ask[Reply any](ctx context.Context, c *Client, method string, params any) (Reply, error) {
 	limited, cancel := context.WithTimeout(ctx, c.replyTimeout)
 	defer cancel()
-	// The SDK quotes its URL in errors, so it is told only the origin.
-	rpc := rpcclient.NewClient(c.String(), &http.Client{Transport: exchange{limited, c.url}})
-	defer func() { _ = rpc.Close() }()
-
-	reply, err := method(rpc, limited, request)
+	var reply Reply
+	err := c.call(limited, method, params, &reply)
 	switch {
 	case err == nil:
 		return reply, nil
@@ -45,16 +41,43 @@ func ask[Request, Reply any](ctx context.Context, c *Client, method func(*rpccli
 	return reply, c.badReply("%s", c.quote(err.Error()))
 }
 
-// exchange is the HTTP round trip of one request. It follows no redirect.
-type exchange struct {
-	ctx context.Context
-	url *url.URL
+func (c *Client) call(ctx context.Context, method string, params, result any) error {
+	const id = 1 // each call has its own HTTP request
+	request, err := json.Marshal(map[string]any{"jsonrpc": "2.0", "id": id, "method": method, "params": params})
+	if err != nil {
+		return err
+	}
+	body, err := c.post(ctx, request)
+	if err != nil {
+		return err
+	}
+	var reply struct {
+		ID     int             `json:"id"`
+		Result json.RawMessage `json:"result"`
+		Error  *struct {
+			Code    int    `json:"code"`
+			Message string `json:"message"`
+		} `json:"error"`
+	}
+	err = json.Unmarshal(body, &reply)
+	switch {
+	case err == nil && reply.Error != nil:
+		return fmt.Errorf("[%d] %s", reply.Error.Code, reply.Error.Message)
+	case err != nil || reply.ID != id || reply.Result == nil:
+		return errors.New("the reply is not a JSON-RPC answer to the request")
+	}
+	return json.Unmarshal(reply.Result, result)
 }
 
-func (e exchange) RoundTrip(request *http.Request) (*http.Response, error) {
-	request = request.Clone(e.ctx)
-	request.URL = e.url
-	if user := e.url.User; user != nil {
+// post uses no http.Client, which would follow redirects and quote the URL in its errors.
+func (c *Client) post(ctx context.Context, body []byte) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.String(), bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	request.URL = c.url
+	request.Header.Set("Content-Type", "application/json")
+	if user := c.url.User; user != nil {
 		password, _ := user.Password()
 		request.SetBasicAuth(user.Username(), password)
 	}
@@ -62,19 +85,15 @@ func (e exchange) RoundTrip(request *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer func(body io.Closer) { _ = body.Close() }(response.Body)
+	defer func() { _ = response.Body.Close() }()
 	if response.StatusCode != http.StatusOK {
 		return nil, fmt.Errorf("HTTP %d %s", response.StatusCode, http.StatusText(response.StatusCode))
 	}
-	body, err := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(body) > maxReplyBytes {
+	reply, err := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes+1))
+	if err == nil && len(reply) > maxReplyBytes {
 		return nil, errors.New("the reply is larger than 4 MiB")
 	}
-	response.Body = io.NopCloser(bytes.NewReader(body))
-	return response, nil
+	return reply, err
 }
 
 func (c *Client) badReply(format string, args ...any) error {
@@ -85,7 +104,6 @@ func (c *Client) badReply(format string, args ...any) error {
 // part of the URL that the server may have echoed.
 func (c *Client) quote(text string) string {
 	text, _, _ = strings.Cut(text, "\n")
-	text = strings.TrimPrefix(text, fmt.Sprintf("Post %q: ", c))
 	password, _ := c.url.User.Password()
 	query, _ := url.QueryUnescape(c.url.RawQuery)
 	private := strings.Join([]string{c.url.EscapedPath(), c.url.Path, c.url.RawQuery, query, c.url.User.Username(), password}, "/")
