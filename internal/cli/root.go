@@ -108,7 +108,9 @@ A Stellar key is the only account.`,
 		&cobra.Group{ID: groupSetup, Title: "Keys and settings:"},
 		&cobra.Group{ID: groupOperators, Title: "For relay operators:"},
 	)
-	for _, top := range a.commandsFor(args) {
+	commands := a.commandsFor(args)
+	root.CompletionOptions.DisableDefaultCmd = len(commands) < len(a.commands) // args name another command
+	for _, top := range commands {
 		cmd := top.build(a)
 		cmd.GroupID = top.group
 		root.AddCommand(cmd)

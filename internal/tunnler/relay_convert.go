@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"golang.org/x/net/http/httpguts"
@@ -67,7 +68,7 @@ func visitorResponse(method string, answer *Response) (*http.Response, error) {
 	header.Del("Connection")
 	header.Del("Upgrade")
 	if joined := header.Get("Set-Cookie"); joined != "" {
-		header["Set-Cookie"] = strings.Split(nextCookie.ReplaceAllString(joined, "\n$1"), "\n")
+		header["Set-Cookie"] = strings.Split(nextCookie().ReplaceAllString(joined, "\n$1"), "\n")
 	}
 	length := strconv.Itoa(len(answer.Body))
 	encoded := header.Get("Content-Encoding") != ""
@@ -82,11 +83,11 @@ func visitorResponse(method string, answer *Response) (*http.Response, error) {
 	}
 	// Metavinci puts U+FFFD where it cannot decode, which changes the length.
 	kind, params, _ := mime.ParseMediaType(header.Get("Content-Type"))
-	if strings.Contains(answer.Body, "\uFFFD") && (!untouched || !textualType.MatchString(kind)) {
+	if strings.Contains(answer.Body, "\uFFFD") && (!untouched || !textualType().MatchString(kind)) {
 		return nil, pageBinaryAnswer
 	}
 	if charset := params["charset"]; !untouched && charset != "" && !strings.EqualFold(charset, "utf-8") {
-		if !textualType.MatchString(kind) {
+		if !textualType().MatchString(kind) {
 			return nil, pageBinaryAnswer
 		}
 		params["charset"] = "utf-8"
@@ -99,6 +100,6 @@ func visitorResponse(method string, answer *Response) (*http.Response, error) {
 
 var (
 	// nextCookie finds where cookies were joined. The comma in a date has no name= after it.
-	nextCookie  = regexp.MustCompile(`, ([^\s;,=]+=)`)
-	textualType = regexp.MustCompile(`^text/|json$|xml$|javascript$`)
+	nextCookie  = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`, ([^\s;,=]+=)`) })
+	textualType = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^text/|json$|xml$|javascript$`) })
 )

@@ -166,7 +166,7 @@ func (l *relayLink) receive() error {
 	}
 }
 
-var leadingStreamID = regexp.MustCompile(`^[^{]*\{[^{]*"stream_id":\s*(\d+)`)
+var leadingStreamID = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[^{]*\{[^{]*"stream_id":\s*(\d+)`) })
 
 // read fails only when the connection has.
 func (l *relayLink) read() (visitorAnswer, error) {
@@ -196,7 +196,7 @@ func (l *relayLink) read() (visitorAnswer, error) {
 // skip drops a message that cannot be held, so that only its visitor is refused.
 func skip(start []byte, rest io.Reader, why error) (visitorAnswer, error) {
 	m := Message{Size: len(start)}
-	if match := leadingStreamID.FindSubmatch(start[:256]); match != nil {
+	if match := leadingStreamID().FindSubmatch(start[:256]); match != nil {
 		m.StreamID, _ = strconv.ParseInt(string(match[1]), 10, 64)
 	}
 	skipped, err := io.CopyN(io.Discard, rest, math.MaxInt32-MaxToRelay-1)
