@@ -18,6 +18,7 @@ import (
 	"heavymeta.art/hvym/internal/splice"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
+	"heavymeta.art/hvym/internal/tunnel/mux"
 )
 
 const (
@@ -25,6 +26,8 @@ const (
 	maxDialled = 256
 	// dialAcceptPause follows a failed accept, which usually means that descriptors ran out.
 	dialAcceptPause = 100 * time.Millisecond
+	// dialBusyPause lets the relay finish with a connection that has just ended.
+	dialBusyPause = 10 * time.Millisecond
 )
 
 // tunnelDial is one run of `tunnel dial`.
@@ -187,7 +190,7 @@ func (d *tunnelDial) serve(ctx context.Context) error {
 
 func (d *tunnelDial) carry(ctx context.Context, local net.Conn) {
 	socket.ResetOnClose(local, true)
-	remote, err := d.dial(ctx)
+	remote, err := d.dialInTurn(ctx)
 	if err == nil {
 		splice.Join(socket.Pace(local), remote)
 		return
@@ -196,6 +199,21 @@ func (d *tunnelDial) carry(ctx context.Context, local net.Conn) {
 		d.warn(err)
 	}
 	socket.Abort(local)
+}
+
+// dialInTurn waits for the place of a connection that has ended. The link frees it
+// a round trip later, and the relay's count of visitors a moment after that.
+func (d *tunnelDial) dialInTurn(ctx context.Context) (net.Conn, error) {
+	for refused := false; ; time.Sleep(dialBusyPause) {
+		conn, err := d.dial(ctx)
+		switch {
+		case ctx.Err() == nil && errors.Is(err, mux.ErrBusy):
+		case !refused && errors.Is(err, private.ErrBusy):
+			refused = true
+		default:
+			return conn, err
+		}
+	}
 }
 
 func (d *tunnelDial) announce(at *net.TCPAddr) error {
