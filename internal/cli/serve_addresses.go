@@ -66,7 +66,7 @@ func serveTCP(s *station) servePart {
 		listenHost, _, _ := net.SplitHostPort(s.listen)
 		pool := tcpport.New(cmp.Or(host, listenHost), ports.first, ports.last)
 		s.options.Ports = pool
-		return pool.Remember(s.local)
+		return pool.Remember(s.local, s.log)
 	}}
 }
 

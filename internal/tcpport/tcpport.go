@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/fnv"
+	"log/slog"
 	"maps"
 	"net"
 	"slices"
@@ -41,6 +42,7 @@ type Pool struct {
 	first, last int
 
 	store store.Store // nil unless leases last
+	log   *slog.Logger
 
 	mu     sync.Mutex
 	leases map[int]*lease // by port, so bounded by the range
@@ -66,11 +68,11 @@ func New(host string, first, last int) *Pool {
 }
 
 // Remember makes the pool keep its leases in s, and take up those that are there.
-func (p *Pool) Remember(s store.Store) error {
+func (p *Pool) Remember(s store.Store, log *slog.Logger) error {
 	saved, err := store.LoadAll[savedLease](s, StorePrefix)
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.store = s
+	p.store, p.log = s, log
 	for text, l := range saved {
 		if port, _ := strconv.Atoi(text); port >= p.first && port <= p.last {
 			p.leases[port] = &lease{route: l.Route, lastUsed: l.At}
@@ -113,6 +115,7 @@ func (p *Pool) Listen(route string) (net.Listener, error) {
 		}
 		if err := p.save(port, route); err != nil {
 			_ = inner.Close()
+			p.log.Error("cannot save a TCP port", "error", err)
 			return nil, store.ErrUnavailable // the cause would name the relay's files to a client
 		}
 		maps.DeleteFunc(p.leases, func(_ int, l *lease) bool { return l.route == route && !l.listening })
