@@ -54,6 +54,9 @@ func (f *fleetPart) check() error {
 	if f.inFleet && f.advertise.IsZero() {
 		return withHint(usagef("a relay in a fleet needs --advertise"), "give the URL that leads to this relay and no other, such as wss://eu1.example.com")
 	}
+	if f.inFleet && len(f.advertise.String()) > roster.MaxURL {
+		return withHint(usagef("in a fleet, --advertise has at most %d characters", roster.MaxURL), "give this relay a shorter host name")
+	}
 	for _, flag := range []string{"advertise", "region"} {
 		if !f.inFleet && f.given(flag) && !f.given("registry-contract") {
 			return usagef("--%s is for a fleet, which needs --store redis://HOST, or for --registry-contract", flag)

@@ -143,7 +143,11 @@ func (f *Fleet) beat() error {
 		a.Load = b.Load // which changes all the time
 		return a == b
 	})
+	filled := len(m.alive) == roster.MaxMembers && len(before) < roster.MaxMembers
 	m.mu.Unlock()
+	if filled {
+		f.Log.Warn("the fleet's list is full; clients will not learn of all members if more join", "members", roster.MaxMembers)
+	}
 	if changed {
 		f.relay.AnnounceFleet()
 	}

@@ -25,6 +25,8 @@ const (
 
 	// MaxMembers fit in one token.
 	MaxMembers = 128
+	// MaxURL is the longest URL of a member with which they do.
+	MaxURL = 200
 
 	// membershipTTL is above the clock error that a client tolerates.
 	membershipTTL = time.Hour
