@@ -3,6 +3,7 @@ package delegation
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -53,6 +54,27 @@ func (f fixture) wantCode(token, want string) {
 	}
 	if refusal == nil && want != "" || refusal != nil && refusal.Code != want {
 		f.Errorf("got %+v, want the code %q", refusal, want)
+	}
+}
+
+func TestADelegationHas64ServicesAnd30Days(t *testing.T) {
+	f, services := newFixture(t), make([]string, 1000)
+	for i := range services {
+		services[i] = fmt.Sprintf("s%028d", i)
+	}
+	const month = 30 * 24 * time.Hour
+	for _, c := range []struct {
+		services int
+		ttl      time.Duration
+		ok       bool
+	}{{64, month, true}, {65, month, false}, {1000, month, false}, {1, month + time.Second, false}} {
+		token, err := Mint(f.owner, Request{Delegate: f.delegate, Audience: f.relay, Services: services[:c.services], TTL: c.ttl})
+		if err == nil {
+			_, err = Verify(token, time.Now())
+		}
+		if (err == nil) != c.ok {
+			t.Errorf("%+v: %v", c, err)
+		}
 	}
 }
 

@@ -57,30 +57,45 @@ func (d desktop) serve(key *[32]byte, sealed bool) {
 	}
 }
 
-func TestTunnlerClientsAreServed(t *testing.T) {
-	t.Parallel()
-	r := newRelay(t, relay.Options{Limits: relay.Limits{StreamsPerLink: 1}})
+func (d desktop) wantClose(t *testing.T, code int) {
+	t.Helper()
+	if _, _, err := d.ReadMessage(); !websocket.IsCloseError(err, code) {
+		t.Fatalf("got %v, want close %d", err, code)
+	}
+}
+
+func startTunnlerRelay(t *testing.T, opts relay.Options) *testRelay {
+	r := newRelay(t, opts)
 	r.Relay = relay.New(r.opts)
 	tunnler.AcceptClients(r.Relay, r.opts.Key, slog.New(slog.DiscardHandler))
 	listener := listen(t, r.addr)
 	go func() { _ = r.Serve(listener) }()
 	t.Cleanup(r.stop)
-	connect := func(header map[string][]string) desktop {
-		ws, resp, err := new(websocket.Dialer).Dial("ws://"+r.addr+"/connect", header)
-		check(t, err)
-		t.Cleanup(func() { _ = resp.Body.Close(); _ = ws.Close() })
-		ws.SetReadLimit(1 << 20)
-		check(t, ws.SetReadDeadline(time.Now().Add(patience)))
-		return desktop{ws}
-	}
-	wantClose := func(d desktop, code int) {
-		t.Helper()
-		if _, _, err := d.ReadMessage(); !websocket.IsCloseError(err, code) {
-			t.Fatalf("got %v, want close %d", err, code)
-		}
-	}
+	return r
+}
+
+func (r *testRelay) desktop(t *testing.T, header map[string][]string) desktop {
+	t.Helper()
+	ws, resp, err := new(websocket.Dialer).Dial("ws://"+r.addr+"/connect", header)
+	check(t, err)
+	t.Cleanup(func() { _ = resp.Body.Close(); _ = ws.Close() })
+	ws.SetReadLimit(1 << 20)
+	check(t, ws.SetReadDeadline(time.Now().Add(patience)))
+	return desktop{ws}
+}
+
+func (r *testRelay) bearerDesktop(t *testing.T, key identity.Key, ttl time.Duration) desktop {
+	t.Helper()
+	d := r.desktop(t, map[string][]string{"Authorization": {"Bearer " + r.token(t, key, jwt.TunnelRequest{TTL: ttl})}})
+	d.next(t, "auth_ok")
+	return d
+}
+
+func TestTunnlerClientsAreServed(t *testing.T) {
+	t.Parallel()
+	r := startTunnlerRelay(t, relay.Options{Limits: relay.Limits{StreamsPerLink: 1}})
 	for _, sealed := range []bool{false, true} {
-		key, d := identity.GenerateKey(), connect(nil)
+		key, d := identity.GenerateKey(), r.desktop(t, nil)
 		asked := d.next(t, "auth_challenge")
 		challenge, _ := json.Marshal(asked["challenge"])
 		token := r.token(t, key, jwt.TunnelRequest{Claims: []jwt.Claim{{Name: "challenge", Value: json.RawMessage(challenge)}}})
@@ -105,24 +120,19 @@ func TestTunnlerClientsAreServed(t *testing.T) {
 		v.fetch(t, request(t, "POST", site, strings.NewReader(strings.Repeat(`"`, 600<<10)))).wantStatus(t, 413)
 		v.get(t, site).want(t, 200, "héllo")
 
-		replay := connect(nil)
+		replay := r.desktop(t, nil)
 		check(t, replay.WriteJSON(map[string]any{"type": "auth_response", "challenge_id": replay.next(t, "auth_challenge")["challenge_id"], "jwt": token}))
 		replay.next(t, "auth_failed")
-		wantClose(replay, 4002)
-	}
-	bearer := func(key identity.Key, ttl time.Duration) desktop {
-		d := connect(map[string][]string{"Authorization": {"Bearer " + r.token(t, key, jwt.TunnelRequest{TTL: ttl})}})
-		d.next(t, "auth_ok")
-		return d
+		replay.wantClose(t, 4002)
 	}
 	key := identity.GenerateKey()
-	first, second := bearer(key, 0), bearer(key, 0)
-	wantClose(first, 4003)
+	first, second := r.bearerDesktop(t, key, 0), r.bearerDesktop(t, key, 0)
+	first.wantClose(t, 4003)
 	r.Kick(key.Address())
-	wantClose(second, 4002)
-	wantClose(bearer(key, 2*time.Second), 4002)
+	second.wantClose(t, 4002)
+	r.bearerDesktop(t, key, 2*time.Second).wantClose(t, 4002)
 
-	full, site := bearer(key, 0), r.URL(strings.ToLower(key.Address().String()))
+	full, site := r.bearerDesktop(t, key, 0), r.URL(strings.ToLower(key.Address().String()))
 	v, waiting, status := newVisitor(t), request(t, "GET", site, nil), make(chan int, 1)
 	go func() { got, _ := v.try(waiting); status <- got.status }()
 	full.next(t, "tunnel_request")

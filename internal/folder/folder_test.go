@@ -114,11 +114,14 @@ func TestListing(t *testing.T) {
 	if got := strings.Join(links, " "); got != "./alias/ ./site/ ./sub/ ./%3Cb%3E%22x:%23%3F.txt ./a.txt" || strings.Contains(body, "<b>") {
 		t.Errorf("the links are %s in %s", got, body)
 	}
-	for i := range maxEntries + 1 {
-		check(t, os.Link("www/a.txt", "www/sub/"+strconv.Itoa(i)))
-	}
-	if _, body := ask(t, f, "GET /sub/"); strings.Count(body, `href="./`) > maxEntries || !strings.Contains(body, "cut short") {
-		t.Errorf("a huge directory gave %.300s", body)
+	check(t, os.Mkdir("www/many", 0o700))
+	for i := 1; i <= 5001; i++ {
+		if check(t, os.Link("www/a.txt", "www/many/"+strconv.Itoa(i))); i < 5000 {
+			continue
+		}
+		if _, body := ask(t, f, "GET /many/"); strings.Count(body, `href="./`) != 5000 || strings.Contains(body, "cut short") != (i > 5000) {
+			t.Errorf("%d entries gave a list that ends %s", i, body[len(body)-300:])
+		}
 	}
 }
 

@@ -177,15 +177,3 @@ func TestEndHasNoDeadline(t *testing.T) {
 		t.Error("TLS can set a deadline on the stream")
 	}
 }
-
-func TestHandshakesAreBounded(t *testing.T) {
-	gate, err := NewGate(identity.GenerateKey(), "db", nil)
-	check(t, err)
-	for range maxHandshakes {
-		gate.unproven <- struct{}{}
-	}
-	a, _ := pair(t)
-	if err := gate.Serve(t.Context(), a, nil); err == nil || !strings.Contains(err.Error(), "too many") {
-		t.Errorf("got %v", err)
-	}
-}

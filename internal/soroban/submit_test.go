@@ -74,7 +74,7 @@ func TestFaults(t *testing.T) {
 		want  error
 		sends int
 	}{
-		"busy for a while": {func(c *chain) { c.server.TryAgainLater(2) }, nil, 3},
+		"busy for a while": {func(c *chain) { c.server.TryAgainLater(5) }, nil, 6},
 		"busy for good":    {func(c *chain) { c.server.TryAgainLater(99) }, ErrBusy, sendAttempts},
 		"stale sequence":   {func(c *chain) { c.server.StaleSequence(1) }, ErrStaleSequence, 1},
 		"no account":       {func(c *chain) { c.key = identity.GenerateKey() }, ErrUnfunded, 0},

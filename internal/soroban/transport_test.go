@@ -17,7 +17,9 @@ func TestBadRepliesAreBoundedAndKeepTheURLPrivate(t *testing.T) {
 			http.Redirect(w, r, "/elsewhere", http.StatusTemporaryRedirect)
 		},
 		"larger than 4 MiB": func(w http.ResponseWriter, _ *http.Request) {
-			_, _ = w.Write(bytes.Repeat([]byte(" "), maxReplyBytes+1))
+			for err := error(nil); err == nil; {
+				_, err = w.Write(bytes.Repeat([]byte(" "), 64<<10))
+			}
 		},
 		"no reply within": func(_ http.ResponseWriter, r *http.Request) {
 			_, _ = io.Copy(io.Discard, r.Body)
@@ -44,6 +46,15 @@ func TestBadRepliesAreBoundedAndKeepTheURLPrivate(t *testing.T) {
 			t.Errorf("got %q, want %q", text, want)
 		}
 	}
+}
+
+func TestAReplyOf4MiBIsRead(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		const reply = `{"jsonrpc":"2.0","id":1,"result":{"passphrase":"a network"}}`
+		_, _ = io.WriteString(w, strings.Repeat(" ", 4<<20-len(reply))+reply)
+	}))
+	defer server.Close()
+	wantError(t, must(New(server.URL, "a network")).CheckNetwork(t.Context()), nil)
 }
 
 func TestPlainHTTPIsOnlyForLoopback(t *testing.T) {

@@ -85,6 +85,18 @@ func TestUnknownMessagesAndFieldsAreNoViolation(t *testing.T) {
 	}
 }
 
+func TestTheLongestMessageArrives(t *testing.T) {
+	client, server := pair(t, Config{}, nil)
+	text := strings.Repeat("x", 128<<10-len(`{"type":""}`))
+	if client.Send(control{Type: text}) == nil {
+		t.Error("a message of 128 KiB was sent")
+	}
+	check(t, client.Send(control{Type: text[1:]}))
+	if m := <-server.Messages(); m.Type != text[1:] {
+		t.Errorf("%d bytes arrived, and the link's error is %v", len(m.JSON), server.Err())
+	}
+}
+
 func TestNoInputBuffersMoreThanItsCredit(t *testing.T) {
 	stream := rapid.SampledFrom([]uint32{3, 5})
 	size := rapid.IntRange(0, flow.Initial+1)
