@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strings"
 
+	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/tcpport"
 	"heavymeta.art/hvym/internal/textin"
 	"heavymeta.art/hvym/internal/tunnel"
@@ -28,7 +29,7 @@ func serveAddresses(s *station) servePart {
 		return nil
 	}
 	open := func() (err error) {
-		if s.listener, err = net.Listen("tcp", s.listen); err != nil {
+		if s.listener, err = socket.Listen(s.listen); err != nil {
 			return withHint(err, "choose another address with --listen")
 		}
 		s.afterStop = append(s.afterStop, func() { _ = s.listener.Close() })

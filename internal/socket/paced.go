@@ -21,7 +21,7 @@ const (
 // rate at which it does send. Unlimited, it takes megabytes: on a link they
 // queue in front of every stream, and a stalled visitor looks like a fast one.
 // Bytes in flight are not limited, so a long path stays full.
-func Pace(conn net.Conn) net.Conn { return &paced{Conn: conn} }
+func Pace(conn net.Conn) net.Conn { return &paced{Conn: Direct(conn)} }
 
 type paced struct {
 	net.Conn

@@ -3,7 +3,6 @@
 package socket
 
 import (
-	"errors"
 	"io"
 	"net"
 	"syscall"
@@ -22,9 +21,7 @@ func limitUnsent(conn io.Closer, n int) {
 func Quiet(conn net.Conn) bool {
 	quiet := false
 	control(conn, func(fd uintptr) {
-		var probe [1]byte
-		_, _, err := unix.Recvfrom(int(fd), probe[:], unix.MSG_PEEK|unix.MSG_DONTWAIT)
-		quiet = errors.Is(err, unix.EAGAIN)
+		quiet = wouldBlock(fd)
 	})
 	return quiet
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"heavymeta.art/hvym/internal/httpproxy"
+	"heavymeta.art/hvym/internal/socket"
 )
 
 // A Transport sends requests to one target.
@@ -28,7 +29,7 @@ func (t Target) Transport(insecure bool) Transport {
 		config := &tls.Config{ServerName: t.Host, InsecureSkipVerify: insecure} //nolint:gosec // only when the user says so
 		return &httpproxy.Transport{Dial: func(ctx context.Context) (net.Conn, error) { return t.dialTLS(ctx, config) }}
 	default:
-		return &httpproxy.Transport{Dial: t.Dial}
+		return &httpproxy.Transport{Dial: t.dialDirect}
 	}
 }
 
@@ -91,4 +92,9 @@ func (h h2c) RoundTrip(req *http.Request) (*http.Response, error) {
 		out.Header["User-Agent"] = nil // or net/http would add its own
 	}
 	return h.Transport.RoundTrip(out)
+}
+
+func (t Target) dialDirect(ctx context.Context) (net.Conn, error) {
+	conn, err := t.Dial(ctx)
+	return socket.Direct(conn), err
 }

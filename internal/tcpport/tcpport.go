@@ -16,6 +16,7 @@ import (
 	"sync"
 	"time"
 
+	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/store"
 )
 
@@ -109,7 +110,7 @@ func (p *Pool) Listen(route string) (net.Listener, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, port := range p.candidates(route) {
-		inner, err := net.Listen("tcp", net.JoinHostPort(p.host, strconv.Itoa(port)))
+		inner, err := socket.Listen(net.JoinHostPort(p.host, strconv.Itoa(port)))
 		if err != nil {
 			continue // another program has it
 		}
