@@ -73,7 +73,7 @@ func (e *exchange) run(req *http.Request) (*http.Response, error) {
 // send writes the request. A body goes on in the background, since the
 // response may begin, or end, before it does.
 func (e *exchange) send(req *http.Request) error {
-	w := e.wire.writer
+	w := e.wire.borrowWriter()
 	m := message{header: req.Header, length: req.ContentLength, trailer: &req.Trailer}
 	if hasBody(req) {
 		e.upload = &upload{source: req.Body}
@@ -83,11 +83,13 @@ func (e *exchange) send(req *http.Request) error {
 	m.writeHead(w)
 	e.busy.Store(1)
 	if m.body == nil {
+		defer returnWriter(w)
 		return w.Flush()
 	}
 	e.busy.Store(2)
 	go func() {
 		err := m.writeBody(w)
+		returnWriter(w)
 		// After a failed write the response may say why, so its reader keeps the connection.
 		var writeErr *splice.WriteError
 		if err != nil && !errors.As(err, &writeErr) {

@@ -47,17 +47,8 @@ func answer(w *wire, req *http.Request, respond Responder) bool {
 	resp := respond(req)
 	defer resp.Body.Close()
 
-	m := message{header: resp.Header, length: resp.ContentLength, trailer: &resp.Trailer}
-	if responseHasBody(method, resp.StatusCode) {
-		m.body = resp.Body
-	}
-	writeStrings(w.writer, "HTTP/1.1 ", strconv.Itoa(resp.StatusCode), " \r\n")
 	last := upload.unfinished()
-	if last {
-		writeStrings(w.writer, "Connection: close\r\n")
-	}
-	m.writeHead(w.writer)
-	if m.writeBody(w.writer) != nil {
+	if writeResponse(w, resp, method, last) != nil {
 		return false
 	}
 	if upgraded, ok := resp.Body.(io.ReadWriteCloser); ok && resp.StatusCode == http.StatusSwitchingProtocols {
@@ -65,4 +56,19 @@ func answer(w *wire, req *http.Request, respond Responder) bool {
 		return false
 	}
 	return !last
+}
+
+func writeResponse(to *wire, resp *http.Response, method string, last bool) error {
+	w := to.borrowWriter()
+	defer returnWriter(w)
+	m := message{header: resp.Header, length: resp.ContentLength, trailer: &resp.Trailer}
+	if responseHasBody(method, resp.StatusCode) {
+		m.body = resp.Body
+	}
+	writeStrings(w, "HTTP/1.1 ", strconv.Itoa(resp.StatusCode), " \r\n")
+	if last {
+		writeStrings(w, "Connection: close\r\n")
+	}
+	m.writeHead(w)
+	return m.writeBody(w)
 }

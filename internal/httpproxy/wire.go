@@ -7,6 +7,7 @@ import (
 	"math"
 	"net"
 	"net/http"
+	"sync"
 	"sync/atomic"
 )
 
@@ -19,14 +20,27 @@ var errHeadTooLarge = errors.New("the headers are larger than 1 MiB")
 type wire struct {
 	conn     net.Conn
 	reader   *bufio.Reader
-	writer   *bufio.Writer
 	headLeft int64
 }
 
 func newWire(conn net.Conn) *wire {
-	w := &wire{conn: conn, writer: bufio.NewWriter(conn)}
+	w := &wire{conn: conn}
 	w.reader = bufio.NewReader(w)
 	return w
+}
+
+var writers = sync.Pool{New: func() any { return bufio.NewWriter(nil) }}
+
+// borrowWriter lends a buffer for one message, so that a connection that waits holds none.
+func (w *wire) borrowWriter() *bufio.Writer {
+	writer := writers.Get().(*bufio.Writer)
+	writer.Reset(w.conn)
+	return writer
+}
+
+func returnWriter(writer *bufio.Writer) {
+	writer.Reset(nil)
+	writers.Put(writer)
 }
 
 func (w *wire) expectHead() { w.headLeft = MaxHead }

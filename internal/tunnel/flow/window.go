@@ -27,6 +27,9 @@ const (
 	// buffers swallow less than that from a visitor who never reads.
 	schedulingDelay = 5 * time.Millisecond
 	provenBytes     = 1 << 20
+
+	// Below this round trip Initial moves provenBytes in a blink, so a window waits for that proof.
+	shortLink = 2 * time.Millisecond
 )
 
 // ErrOverdrawn means that the peer spent or returned credit that it did not have.
@@ -80,7 +83,7 @@ func (w *Window) Grant(now time.Time, roundTrip time.Duration) int {
 	timeToDrain := float64(now.Sub(w.lastGrant)) * float64(w.size) / float64(w.drained)
 	change := 0
 	switch {
-	case timeToDrain < growWithin*float64(roundTrip):
+	case timeToDrain < growWithin*float64(roundTrip) && roundTrip >= shortLink:
 		change = w.budget.take(2*w.drained, w.size-Initial)
 	case timeToDrain > shrinkBeyond*float64(roundTrip):
 		change = -min(w.drained/2, w.size-Initial)

@@ -160,3 +160,16 @@ func TestOneStreamLeavesRoomForOthers(t *testing.T) {
 		t.Errorf("the second window is only %d", size)
 	}
 }
+
+func TestOnAShortLinkAWindowWaitsForProof(t *testing.T) {
+	now := time.Unix(0, 0)
+	w := NewWindow(NewBudget(64<<20, nil), now)
+	for drained := 16 << 10; drained <= provenBytes; drained += 16 << 10 {
+		now = now.Add(time.Microsecond)
+		w.Drain(16 << 10)
+		w.Grant(now, time.Millisecond)
+		if grown := w.Size() > Initial; grown != (drained == provenBytes) {
+			t.Fatalf("the window is %d after %d bytes", w.Size(), drained)
+		}
+	}
+}

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"time"
 )
 
 // MaxMessage bounds one control message. A renewal holds a token of up to 64 KiB.
@@ -57,13 +56,7 @@ func (l *Link) Send(v any) error {
 		return fmt.Errorf("a control message of %d bytes is over the limit of %d", len(line), MaxMessage)
 	}
 	l.pulse.spoke.Store(true)
-	// Only a peer that withholds yamux's own window can make this write wait.
-	_ = l.control.SetWriteDeadline(time.Now().Add(l.config.Silence))
-	if _, err := l.control.Write(append(line, '\n')); err != nil {
-		_ = l.transport.Close() // readControl then ends the link
-		return ErrLost
-	}
-	return nil
+	return l.sendData(controlID, append(line, '\n'))
 }
 
 // readControl handles control messages, and ends the link when they end.

@@ -20,7 +20,7 @@ func (s *Stream) receive(f frame) error {
 	// yamux never sees the data, so its window is reopened here.
 	if s.unreported += f.body; s.unreported >= yamuxRefill && err == nil {
 		s.unreported -= yamuxRefill
-		s.link.queue.insert(windowUpdate(s.id, 0, yamuxRefill))
+		_ = s.link.sendFrame(windowUpdate(s.id, 0, yamuxRefill), nil) // a failure ends the link
 	}
 	if acknowledged && s.finWaits {
 		s.finWaits = false
@@ -41,19 +41,24 @@ func (s *Stream) receive(f frame) error {
 	return nil
 }
 
-// drained grants the peer new credit once enough has been read.
-func (s *Stream) drained(n int) {
+// drainLastRead grants the peer new credit once enough has been read. Bytes
+// count only when the reader comes back for more: one that is stuck still holds them.
+func (s *Stream) drainLastRead() {
 	grant := 0
 	s.mu.Lock()
-	if s.window.Drain(n) && s.readErr == nil {
+	if s.lastRead > 0 && s.window.Drain(s.lastRead) && s.readErr == nil {
 		grant = s.window.Grant(time.Now(), s.link.RoundTrip())
 	}
+	s.lastRead = 0
 	s.mu.Unlock()
 	s.sendBytes(typeCredit, grant)
 }
 
 // takeTurn waits until up to want bytes have both credit and room in the queue.
 func (s *Stream) takeTurn(ctx context.Context, want int) (int, error) {
+	if err := context.Cause(ctx); err != nil {
+		return 0, err
+	}
 	n := s.takeCredit(want)
 	for ; n == 0; n = s.takeCredit(want) {
 		select {

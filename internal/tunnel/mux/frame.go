@@ -40,35 +40,27 @@ func parseFrame(header *[headerSize]byte) frame {
 	return f
 }
 
-func windowUpdate(stream uint32, flags uint16, delta uint32) (header [headerSize]byte) {
-	header[1] = frameWindowUpdate
+func newHeader(kind uint8, stream uint32, flags uint16, length int) (header [headerSize]byte) {
+	header[1] = kind
 	binary.BigEndian.PutUint16(header[2:], flags)
 	binary.BigEndian.PutUint32(header[4:], stream)
-	binary.BigEndian.PutUint32(header[8:], delta)
+	binary.BigEndian.PutUint32(header[8:], uint32(length)) //nolint:gosec // at most a window
 	return header
 }
 
-// A frameScanner finds the frame headers in bytes that pass by in any pieces.
-type frameScanner struct {
-	header [headerSize]byte
-	filled int // bytes of header seen
-	body   int // bytes of the current body still to pass
+func windowUpdate(stream uint32, flags uint16, delta int) [headerSize]byte {
+	return newHeader(frameWindowUpdate, stream, flags, delta)
 }
 
-func (s *frameScanner) scan(p []byte, visit func(frame)) {
-	for {
-		skipped := min(s.body, len(p))
-		s.body -= skipped
-		copied := copy(s.header[s.filled:], p[skipped:])
-		p = p[skipped+copied:]
-		if s.filled += copied; s.filled < headerSize {
-			return
-		}
-		f := parseFrame(&s.header)
-		s.filled, s.body = 0, f.body
-		visit(f)
+// sendFrame queues a frame. It fails only if the link must end, and ends it.
+func (l *Link) sendFrame(header [headerSize]byte, body []byte) error {
+	if l.queue.add(header, body) != nil {
+		_ = l.transport.Close() // readControl then ends the link
+		return ErrLost
 	}
+	return nil
 }
 
-// betweenFrames reports whether the last frame has passed whole.
-func (s *frameScanner) betweenFrames() bool { return s.filled == 0 && s.body == 0 }
+func (l *Link) sendData(stream uint32, data []byte) error {
+	return l.sendFrame(newHeader(frameData, stream, 0, len(data)), data)
+}

@@ -47,23 +47,3 @@ func FuzzLink(f *testing.F) {
 		}
 	})
 }
-
-// FuzzFrameScanner checks that frames do not depend on how their bytes are cut.
-func FuzzFrameScanner(f *testing.F) {
-	f.Add(slices.Concat(syn(3), data(3, 20), data(3, 0), message("{}")), uint8(4))
-	f.Fuzz(func(t *testing.T, input []byte, size uint8) {
-		var want, got []frame
-		at := 0
-		for at+headerSize <= len(input) {
-			want = append(want, parseFrame((*[headerSize]byte)(input[at:])))
-			at += headerSize + want[len(want)-1].body
-		}
-		var scanner frameScanner
-		for piece := range slices.Chunk(input, int(size)+1) {
-			scanner.scan(piece, func(f frame) { got = append(got, f) })
-		}
-		if !slices.Equal(got, want) || scanner.betweenFrames() != (at == len(input)) {
-			t.Fatalf("got %v, want %v; between frames: %v", got, want, scanner.betweenFrames())
-		}
-	})
-}

@@ -4,7 +4,8 @@
 // abort for each stream, credit under a budget (package flow), turns for
 // writers, and a keepalive that a full link cannot starve. Control messages
 // (control.go) carry these. Below yamux, guard.go holds the peer to its limits
-// before anything is buffered, and queue.go joins frames into few writes.
+// before anything is buffered, and queue.go joins frames into few writes. Both
+// move a stream's data themselves, which leaves yamux its opening and closing.
 package mux
 
 import (

@@ -2,6 +2,8 @@ package mux
 
 import (
 	"io"
+	"runtime"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/semaphore"
@@ -31,8 +33,11 @@ type batch struct {
 	streamData int // how much of sendQueue.room it occupies
 }
 
-// A sendQueue takes frames from yamux without ever blocking it, and writes all
-// that gathered during the last write as one. A lone frame leaves at once.
+// A sendQueue takes frames without ever blocking, and writes all that gathered
+// during the last write as one. A lone frame leaves at once.
+//
+// Data comes here straight from its stream: by way of yamux it would cost a
+// copy and two goroutine hand-offs. yamux adds the frames that open and close.
 type sendQueue struct {
 	sink io.Writer
 	// room is acquired by a stream before each frame. It is first come, first
@@ -46,56 +51,48 @@ type sendQueue struct {
 	mu      sync.Mutex
 	hurried bool
 	pending *batch
-	scanner frameScanner
-	urgent  bool
-	inserts []byte
 }
 
 func newSendQueue(sink io.Writer) *sendQueue {
 	return &sendQueue{sink: sink, room: semaphore.NewWeighted(MaxBatch), wake: make(chan struct{}, 1)}
 }
 
+// Write takes a frame from yamux, which is never more than a header.
 func (q *sendQueue) Write(p []byte) (int, error) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if q.pending != nil && len(q.pending.bytes)+len(p) > maxQueued {
-		return 0, violation("it does not read")
+	if len(p) != headerSize {
+		return 0, io.ErrShortWrite
 	}
-	q.add(p)
-	return len(p), nil
+	return len(p), q.add([headerSize]byte(p), nil)
 }
 
-// insert queues a frame of our own, between two of yamux's.
-func (q *sendQueue) insert(frame [headerSize]byte) {
+func (q *sendQueue) add(header [headerSize]byte, body []byte) error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.inserts = append(q.inserts, frame[:]...)
-	q.urgent = true
-	q.add(nil)
-}
-
-func (q *sendQueue) add(p []byte) {
 	if q.pending == nil {
 		q.pending = batches.Get().(*batch)
 	}
-	q.pending.bytes = append(q.pending.bytes, p...)
-	q.scanner.scan(p, q.note)
-	if q.urgent && q.scanner.betweenFrames() {
-		q.pending.bytes = append(q.pending.bytes, q.inserts...)
-		q.urgent, q.inserts = false, nil
+	b, f := q.pending, parseFrame(&header)
+	if len(b.bytes)+len(body) > maxQueued {
+		return violation("it does not read")
+	}
+	if len(b.bytes)+len(body) > maxFrame && cap(b.bytes) < MaxBatch {
+		b.bytes = slices.Grow(b.bytes, MaxBatch) // in one step, which leaves less garbage
+	}
+	b.bytes = append(append(b.bytes, header[:]...), body...)
+	if f.stream != controlID {
+		b.frames++
+		b.streamData += len(body)
+	}
+	switch {
+	case b.frames >= enoughFrames && !q.hurried:
+		// run may be behind every busy stream in the scheduler's line. All requests
+		// would then travel as one convoy, and each end idle while the other works.
+		q.hurried = true
+		go q.flush()
+	case len(body) > 0 || f.flags&(flagSYN|flagACK) == 0: // nobody waits for a bare SYN or ACK
 		signal(q.wake)
 	}
-}
-
-func (q *sendQueue) note(f frame) {
-	if f.stream != controlID {
-		q.pending.frames++
-		q.pending.streamData += f.body
-	}
-	// Nobody waits for a bare SYN or ACK, so those leave with the next data.
-	if f.body > 0 || f.flags&(flagSYN|flagACK) == 0 {
-		q.urgent = true
-	}
+	return nil
 }
 
 // run writes batches until stop is closed.
@@ -103,22 +100,11 @@ func (q *sendQueue) run(stop <-chan struct{}) {
 	for {
 		select {
 		case <-q.wake:
+			runtime.Gosched() // streams that are ready to write join this batch
 			q.flush()
 		case <-stop:
 			return
 		}
-	}
-}
-
-// hurry sends a batch that is large enough ahead of run, which may be behind
-// every busy stream in the scheduler's line. Otherwise all requests would travel
-// as one convoy, and each end would idle while the other works.
-func (q *sendQueue) hurry() {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if q.pending != nil && q.pending.frames >= enoughFrames && !q.hurried {
-		q.hurried = true
-		go q.flush()
 	}
 }
 

@@ -14,9 +14,6 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/flow"
 )
 
-// longAgo, as a deadline, makes yamux return instead of waiting.
-var longAgo = time.Unix(1, 0)
-
 type closer uint8
 
 const (
@@ -51,6 +48,7 @@ type Stream struct {
 	acknowledged  bool
 	finWaits      bool // for the acknowledgement
 	wrote         bool // since the last tick
+	lastRead      int  // bytes that the reader took, and may still hold
 	unreported    int  // bytes received that yamux's window still lacks
 	readDeadline  time.Time
 	writeDeadline time.Time
@@ -75,12 +73,13 @@ func newStream(l *Link, id uint32, incoming bool) *Stream {
 func (s *Stream) Context() context.Context { return s.ctx }
 
 func (s *Stream) Read(p []byte) (int, error) {
+	s.drainLastRead()
 	for len(p) > 0 {
 		s.mu.Lock()
 		verdict, deadline, n := s.readErr, s.readDeadline, s.inbox.read(p)
+		s.lastRead += n
 		s.mu.Unlock()
 		if n > 0 {
-			s.drained(n)
 			return n, nil
 		}
 		switch {
@@ -137,25 +136,12 @@ func (s *Stream) Write(p []byte) (int, error) {
 		if err != nil {
 			return written, err
 		}
-		sent, err := s.raw.Write(p[written : written+n])
-		written += sent
-		if err != nil {
-			return written, s.writeFailed(err, n-sent)
+		if err := s.link.sendData(s.id, p[written:written+n]); err != nil {
+			return written, err
 		}
-		s.link.queue.hurry()
+		written += n
 	}
 	return written, nil
-}
-
-func (s *Stream) writeFailed(err error, unsent int) error {
-	// After any other error the link is dead, and the frame may be in the queue.
-	if errors.Is(err, yamux.ErrTimeout) {
-		s.link.queue.room.Release(int64(unsent))
-	}
-	if cause := context.Cause(s.ctx); cause != nil {
-		return cause
-	}
-	return ErrLost
 }
 
 // CloseWrite tells the peer that it has all the data. Reading goes on.
@@ -175,7 +161,6 @@ func (s *Stream) Close() error {
 		abortedByPeer, peerEnded := s.ctx.Err() != nil, errors.Is(s.verdict(), io.EOF)
 		s.cancel(net.ErrClosed)
 		s.discard()
-		_ = s.raw.SetWriteDeadline(longAgo)
 
 		s.writing.Lock()
 		defer s.writing.Unlock()
