@@ -16,7 +16,7 @@ import (
 // signinFlags adds the flags that say how to reach a domain.
 func signinFlags(cmd *cobra.Command, client *signin.Client) {
 	parsedFlag(cmd, &client.Host, "host", "HOST[:PORT]", "", "ask this host, not the domain's _sbo record; localhost is plain HTTP", signin.ParseHost)
-	parsedFlag(cmd, &client.Resolver, "resolver", "HOST:PORT", "", "the DNS server to ask (default: the system's)", parseListen)
+	resolverFlag(cmd, &client.Resolver)
 	parsedFlag(cmd, &client.RootCAs, "ca", fileKind, "", "trust only these PEM certificates for the domain's HTTPS", parseRoots)
 	useSettings(cmd, "ca")
 }

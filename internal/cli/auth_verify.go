@@ -72,15 +72,13 @@ func parseSigninKey(text string) (identity.Address, error) {
 }
 
 func (a *app) readSigninProof(args []string) (proof signinProof, err error) {
-	var text string
-	switch {
-	case len(args) == 1 && args[0] != "-":
-		text, err = textin.ReadFile(args[0], maxTokenInput)
-	case len(args) == 0 && isTerminal(a.stdin):
+	path := "-"
+	if len(args) == 1 {
+		path = args[0]
+	} else if isTerminal(a.stdin) {
 		return proof, usagef("name a file, or pipe in the output of `hvym auth assert`")
-	default:
-		text, err = textin.ReadAll(a.stdin, maxTokenInput)
 	}
+	text, err := a.readText(path, maxTokenInput)
 	if err != nil {
 		return proof, fmt.Errorf("cannot read the sign-in: %w", err)
 	}

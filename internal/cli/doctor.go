@@ -34,7 +34,7 @@ port. It changes nothing, and exits 1 if a check fails.`,
 	relayURLFlags(cmd, &options)
 	cmd.Flags().Lookup("relay").Usage = "the relay: a ws, wss, http or https URL, or a bare host for wss (repeatable)"
 	parsedFlag(cmd, &service, "port", "TARGET", "", "the local service to check: a port, host:port or URL", target.Parse)
-	parsedFlag(cmd, &resolver, "resolver", "HOST:PORT", "", "the DNS server to ask (default: the system's)", parseListen)
+	resolverFlag(cmd, &resolver)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		config := a.checkConfig(cmd) // first, since it may choose the key
 		findings := []doctor.Finding{checkKey(key, &options.Key), config}

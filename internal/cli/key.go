@@ -2,8 +2,6 @@ package cli
 
 import (
 	"errors"
-	"fmt"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
@@ -135,6 +133,7 @@ func (a *app) listKeys() error {
 		return err
 	}
 	keys := make([]keyDocument, len(names))
+	var rows [][]string
 	var outcome error
 	for i, name := range names {
 		keys[i] = keyDocument{Name: name, Path: store.Path(name)}
@@ -143,21 +142,13 @@ func (a *app) listKeys() error {
 			a.notef("hvym: %s", err)
 		} else {
 			keys[i].Address = key.Address().String()
+			rows = append(rows, []string{name, keys[i].Address})
 		}
 	}
-	if a.json {
-		return errors.Join(a.printJSON(map[string]any{"keys": keys}), outcome)
-	}
-	if len(keys) == 0 {
+	if len(keys) == 0 && !a.json {
 		a.notef("There are no keys yet. Make one with `hvym key new`.")
 	}
-	table := tabwriter.NewWriter(a.stdout, 0, 0, 2, ' ', 0)
-	for _, key := range keys {
-		if key.Error == "" {
-			_, _ = fmt.Fprintf(table, "%s\t%s\n", key.Name, key.Address)
-		}
-	}
-	return errors.Join(table.Flush(), outcome)
+	return errors.Join(a.printTable(map[string]any{"keys": keys}, rows), outcome)
 }
 
 func newKeyExportCommand(a *app) *cobra.Command {

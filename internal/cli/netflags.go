@@ -8,10 +8,16 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/spf13/cobra"
+
 	"heavymeta.art/hvym/internal/tcpport"
 	"heavymeta.art/hvym/internal/textin"
 	"heavymeta.art/hvym/internal/tunnel"
 )
+
+func resolverFlag(cmd *cobra.Command, server *string) {
+	parsedFlag(cmd, server, "resolver", "HOST:PORT", "", "the DNS server to ask (default: the system's)", parseListen)
+}
 
 // parseListen reads HOST:PORT. A bare port is on loopback, the safe choice.
 func parseListen(text string) (string, error) {

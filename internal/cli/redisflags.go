@@ -91,7 +91,7 @@ func adviseOnRedis(err error) error {
 	switch {
 	case errors.Is(err, redisstore.ErrPassword):
 		return withHint(err, redisPasswordAdvice)
-	case isError[*tls.CertificateVerificationError](err):
+	case errors.As(err, new(*tls.CertificateVerificationError)):
 		return withHint(err, "check the host's name, or give its CA with --redis-ca")
 	case errors.Is(err, redisstore.ErrOtherFleet):
 		return withHint(err, "check --store; to join that fleet, move %s out of hvym's directory", fleetCopyFile)

@@ -14,6 +14,7 @@ import (
 	"heavymeta.art/hvym/internal/admin"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/manage"
+	"heavymeta.art/hvym/internal/printable"
 )
 
 func newRelayStatusCommand(a *app) *cobra.Command {
@@ -31,7 +32,7 @@ func newRelayStatusCommand(a *app) *cobra.Command {
 		rows := [][]string{
 			{"url", status.URL}, {"address", status.Address.String()}, {"version", status.Version},
 			{"started", status.Started.Format(time.RFC3339)}, {"links", fmt.Sprint(status.Links)}, {"tunnels", fmt.Sprint(status.Tunnels)},
-			{"requests", fmt.Sprint(status.Requests)}, {"traffic", briefSize(status.Bytes)},
+			{"requests", fmt.Sprint(status.Requests)}, {"traffic", printable.Size(status.Bytes)},
 		}
 		for _, address := range slices.Sorted(maps.Keys(status.Bans)) {
 			rows = append(rows, []string{"banned", address + " " + status.Bans[address].Reason})
@@ -56,7 +57,7 @@ func newRelayTunnelsCommand(a *app) *cobra.Command {
 		rows := [][]string{{"ADDRESS", "SERVICE", "KIND", "SOURCE", "SINCE", "TRAFFIC"}}
 		for _, t := range list.Tunnels {
 			rows = append(rows, []string{
-				t.Address.String(), t.Service, string(t.Kind), t.Source.String(), t.Since.Format(time.RFC3339), briefSize(t.Usage.Bytes),
+				t.Address.String(), t.Service, string(t.Kind), t.Source.String(), t.Since.Format(time.RFC3339), printable.Size(t.Usage.Bytes),
 			})
 		}
 		return a.printTable(list, rows)

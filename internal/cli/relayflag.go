@@ -89,19 +89,19 @@ func adviseOnRelay(err error, options *client.Options) error {
 		}
 	}
 	switch {
-	case isError[*client.WrongRelayError](err) && !options.RelayAddress.IsZero():
+	case errors.As(err, new(*client.WrongRelayError)) && !options.RelayAddress.IsZero():
 		return withHint(err, "check --relay-address, or the setting relay-address, with the relay's operator")
-	case isError[*client.WrongRelayError](err), errors.Is(err, keystore.ErrPinChanged):
+	case errors.As(err, new(*client.WrongRelayError)), errors.Is(err, keystore.ErrPinChanged):
 		return withHint(err, "someone may be posing as the relay; if its operator confirms a new key, run `hvym relay forget %s`", relay)
-	case isError[*client.ClockError](err):
+	case errors.As(err, new(*client.ClockError)):
 		return withHint(err, "set the clock, or turn on network time")
-	case isError[*proxydial.RefusedError](err):
+	case errors.As(err, new(*proxydial.RefusedError)):
 		return withHint(err, "check HTTPS_PROXY and its credentials, or list the relay in NO_PROXY")
-	case isError[x509.UnknownAuthorityError](err):
+	case errors.As(err, new(x509.UnknownAuthorityError)):
 		return withHint(err, "if the relay has a private CA, give that CA's certificate with --ca FILE")
-	case isError[x509.HostnameError](err):
+	case errors.As(err, new(x509.HostnameError)):
 		return withHint(err, "give --relay the name that is in the relay's certificate")
-	case isError[tls.RecordHeaderError](err):
+	case errors.As(err, new(tls.RecordHeaderError)):
 		return withHint(err, "a relay without HTTPS needs a ws:// URL")
 	case errors.Is(err, client.ErrNotNative):
 		return withHint(err, "if it is a Python Tunnler, which proves nothing, use `hvym tunnel up --protocol tunnler --relay-address ADDRESS`")
@@ -111,7 +111,7 @@ func adviseOnRelay(err error, options *client.Options) error {
 		return withHint(err, "to run both, give each its own --service or --key")
 	case errors.Is(err, client.ErrTokenInClear):
 		return withHint(err, "use a wss:// relay, or --key in place of --token")
-	case errors.Is(err, client.ErrTokenExpired), isError[*jwt.Error](err):
+	case errors.Is(err, client.ErrTokenExpired), errors.As(err, new(*jwt.Error)):
 		return withHint(err, "mint a new one with `hvym token mint --aud RELAY_ADDRESS`")
 	case refused && refusal.Code == tunnel.CodeNotAdmin:
 		return withHint(err, "use --key relay on the relay's machine, or start the relay with --admin ADDRESS")
@@ -119,9 +119,4 @@ func adviseOnRelay(err error, options *client.Options) error {
 		return withHint(err, "the relay's operator admits a key with `hvym serve --allow ADDRESS`, or with an invite")
 	}
 	return err
-}
-
-func isError[E error](err error) bool {
-	_, ok := errors.AsType[E](err)
-	return ok
 }

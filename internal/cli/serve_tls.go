@@ -31,7 +31,7 @@ func serveTLS(s *station) servePart {
 	parsedFlag(s.cmd, &h.keyPath, "tls-key", fileKind, "", "the private key of --tls-cert", parsePath)
 	h.addACMEFlags()
 	parsedFlag(s.cmd, &h.httpListen, "http-listen", "HOST:PORT", "", "redirect to HTTPS from here (with HTTPS and no --listen: :80, and --listen is :443)", parseListen)
-	parsedFlag(s.cmd, &s.resolver, "resolver", "HOST:PORT", "", "the DNS server to ask (default: the system's)", parseListen)
+	resolverFlag(s.cmd, &s.resolver)
 	return servePart{check: h.check, attach: h.attach}
 }
 

@@ -26,7 +26,7 @@ func parsePositiveDuration(text string) (time.Duration, error) {
 	return d, err
 }
 
-// parseSize reads bytes, as in 512, 64KiB or 1.5GB.
+// parseSize reads bytes, as in 512, 64KiB or 1.5GiB.
 func parseSize(text string) (int64, error) {
 	value := textin.Value(text)
 	number := strings.TrimRight(value, "KMGTkmgtiBb ")
@@ -38,17 +38,7 @@ func parseSize(text string) (int64, error) {
 	if size := n * unit; err == nil && known && size >= 1 && size < 1<<62 && !strings.HasSuffix(value, "b") {
 		return int64(size), nil
 	}
-	return 0, fmt.Errorf("%q is not a size in bytes; write 512, 64KiB or 1.5GB", text)
-}
-
-func briefSize(bytes int64) string {
-	size := float64(bytes)
-	for _, unit := range []string{"KB", "MB", "GB"} {
-		if size /= 1000; size < 1000 {
-			return fmt.Sprintf("%.1f %s", size, unit)
-		}
-	}
-	return fmt.Sprintf("%.1f TB", size/1000)
+	return 0, fmt.Errorf("%q is not a size in bytes; write 512, 64KiB or 1.5GiB", text)
 }
 
 func parsePath(text string) (string, error) {

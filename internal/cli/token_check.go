@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/printable"
-	"heavymeta.art/hvym/internal/textin"
 	"heavymeta.art/hvym/internal/vectors"
 )
 
@@ -87,13 +86,9 @@ func (a *app) checkFile(path string) checkedFile {
 
 // runVectors returns errors that name the file.
 func (a *app) runVectors(path string) ([]vectors.Result, error) {
-	var text string
-	var err error
+	text, err := a.readText(path, vectors.MaxFileSize)
 	if path == "-" {
 		path = "standard input"
-		text, err = textin.ReadAll(a.stdin, vectors.MaxFileSize)
-	} else {
-		text, err = textin.ReadFile(path, vectors.MaxFileSize)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the vectors: %w", err)

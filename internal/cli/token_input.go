@@ -76,3 +76,22 @@ func parseNonEmpty(text string) (string, error) {
 	}
 	return text, nil
 }
+
+// readText reads a file, or stdin for "-".
+func (a *app) readText(path string, limit int64) (string, error) {
+	if path == "-" {
+		return textin.ReadAll(a.stdin, limit)
+	}
+	return textin.ReadFile(path, limit)
+}
+
+func (a *app) readTokenFile(path string) (string, error) {
+	text, err := a.readText(path, maxTokenInput)
+	if text = textin.Token(text); err == nil && text == "" {
+		err = errors.New("it is empty")
+	}
+	if err != nil {
+		return "", fmt.Errorf("cannot read the token: %w", err)
+	}
+	return text, nil
+}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 	"sync"
 	"time"
@@ -14,7 +13,6 @@ import (
 	"heavymeta.art/hvym/internal/cores"
 	"heavymeta.art/hvym/internal/folder"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/textin"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
@@ -86,7 +84,7 @@ A TARGET is a port, host:port, or an http://, https://, h2c:// or tcp:// URL.`,
 	durationFlag(cmd, &u.options.Grace, "grace", client.DefaultGrace.String(), "how long requests may finish after Ctrl-C")
 	cmd.MarkFlagsMutuallyExclusive("token", "key")
 	cmd.MarkFlagsMutuallyExclusive("token", "invite")
-	cmd.MarkFlagsMutuallyExclusive("delegation", "invite")
+
 	printsJSONLines(cmd)
 	return cmd
 }
@@ -195,24 +193,6 @@ func (u *tunnelUp) chooseRelay(display *tunnelDisplay) (stop func(context.Contex
 	}
 	display.local = true
 	return startLocalRelay(&u.options)
-}
-
-func (a *app) readTokenFile(path string) (string, error) {
-	const limit = 4 * jwt.MaxSize // room for UTF-16 and wrapped lines
-	var text string
-	var err error
-	if path == "-" {
-		text, err = textin.ReadAll(a.stdin, limit)
-	} else {
-		text, err = textin.ReadFile(path, limit)
-	}
-	if text = textin.Token(text); err == nil && text == "" {
-		err = errors.New("it is empty")
-	}
-	if err != nil {
-		return "", fmt.Errorf("cannot read the token: %w", err)
-	}
-	return text, nil
 }
 
 func parseTokenFile(text string) (string, error) {

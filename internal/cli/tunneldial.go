@@ -12,7 +12,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/printable"
 	"heavymeta.art/hvym/internal/private"
 	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/splice"
@@ -231,6 +230,6 @@ func (d *tunnelDial) warn(err error) {
 	if d.app.json {
 		_ = d.app.printJSON(tunnelEvent{Event: client.Warning, Service: d.route.Service, Reason: err.Error()})
 	} else {
-		d.app.notef("warning: %s", printable.Text(err.Error()))
+		d.app.notef("warning: %s", err)
 	}
 }

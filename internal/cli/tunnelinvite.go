@@ -81,5 +81,5 @@ func (u *tunnelUp) mayPass(err error) bool {
 	if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok {
 		return refusal.Code == tunnel.CodeUnavailable || refusal.Code == tunnel.CodeLimit
 	}
-	return !isError[hintError](adviseOnRelay(err, &u.options))
+	return !errors.As(adviseOnRelay(err, &u.options), new(hintError))
 }

@@ -126,7 +126,7 @@ func (n *tunnelName) claimLater(ctx context.Context, online <-chan struct{}) err
 // A nameRefusal is a relay's answer to a call, as opposed to its refusal of the link.
 type nameRefusal struct{ error }
 
-func refusesName(err error) bool { return isError[nameRefusal](err) }
+func refusesName(err error) bool { return errors.As(err, new(nameRefusal)) }
 
 func (n *tunnelName) claim(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, claimPatience)

@@ -64,13 +64,6 @@ type Token struct {
 	Legacy    bool // the older form, a SECRET token alone
 }
 
-// Resembles reports whether text has the parts of a DATA token. The older form
-// looks like any SECRET token until it is opened.
-func Resembles(text []byte) bool {
-	_, _, found := split(text)
-	return found
-}
-
 func split(text []byte) (account string, biscuit []byte, found bool) {
 	at := bytes.Index(text[:min(len(text), macaroon.MaxSize+len(Delimiter))], []byte(Delimiter))
 	if at < 0 {

@@ -41,7 +41,7 @@ func mint(t *testing.T, req Request) []byte {
 
 // reasonOf returns "" for a valid token.
 func reasonOf(text []byte, key identity.Key, want Expect) macaroon.Reason {
-	_, err := Verify(bytes.Clone(text), key, want)
+	_, _, err := Open(bytes.Clone(text), key, want)
 	if refusal, ok := errors.AsType[*Error](err); ok {
 		return refusal.Reason
 	} else if err != nil {

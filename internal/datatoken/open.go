@@ -41,12 +41,6 @@ func Peek(text []byte) (*Token, error) {
 	return &token, nil
 }
 
-// Verify is Open for a caller that does not want the file.
-func Verify(text []byte, receiver identity.Key, want Expect) (*Token, error) {
-	token, _, err := Open(text, receiver, want)
-	return token, err
-}
-
 // Open checks a token's signatures, sender, expiry, caveats and checks, and its
 // file's size and hash, then returns the file, unsealed if need be. It
 // overwrites text, which has no white space, and the file may share its memory.

@@ -49,12 +49,7 @@ func SealHybrid(sender identity.Key, to Peer, plain []byte) ([]byte, error) {
 	return Seal(Hybrid, sender, to, plain)
 }
 
-// SealAsymmetric returns the text salt|nonce|ciphertext.
-func SealAsymmetric(sender identity.Key, to Peer, plain []byte) ([]byte, error) {
-	return Seal(Asymmetric, sender, to, plain)
-}
-
-// Seal is SealHybrid or SealAsymmetric.
+// Seal is SealHybrid for either scheme. An asymmetric text has no signature.
 func Seal(scheme Scheme, sender identity.Key, to Peer, plain []byte) ([]byte, error) {
 	message, err := New(scheme, sender, to, plain)
 	if err != nil {

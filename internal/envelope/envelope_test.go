@@ -57,7 +57,7 @@ func TestEitherFormOfPeer(t *testing.T) {
 }
 
 func TestEachRefusalHasItsError(t *testing.T) {
-	hybrid, asymmetric := must(SealHybrid(alice, bobPeer, content)), must(SealAsymmetric(alice, bobPeer, content))
+	hybrid, asymmetric := must(SealHybrid(alice, bobPeer, content)), must(Seal(Asymmetric, alice, bobPeer, content))
 	for name, c := range map[string]struct {
 		key  identity.Key
 		from Peer

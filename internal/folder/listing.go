@@ -60,7 +60,7 @@ func (f *Folder) serveListing(w http.ResponseWriter, req *http.Request, name str
 	for _, e := range entries {
 		slash, size := "/", ""
 		if !e.info.IsDir() {
-			slash, size = "", briefSize(e.info.Size())
+			slash, size = "", printable.Size(e.info.Size())
 		}
 		fmt.Fprintf(&out, "<tr><td><a href=\"./%s\">%s</a><td>%s<td>%s\n",
 			html.EscapeString(url.PathEscape(e.name)+slash), text(e.name+slash), size, e.info.ModTime().UTC().Format("2006-01-02 15:04"))
@@ -91,14 +91,3 @@ func (f *Folder) visible(dir string, names []string) (entries []entry) {
 }
 
 func text(name string) string { return html.EscapeString(printable.Text(name)) }
-
-func briefSize(bytes int64) string {
-	if bytes < 1024 {
-		return fmt.Sprintf("%d B", bytes)
-	}
-	size, unit := float64(bytes)/1024, 0
-	for ; size >= 1024; unit++ {
-		size /= 1024
-	}
-	return fmt.Sprintf("%.1f %ciB", size, "KMGTPE"[unit])
-}

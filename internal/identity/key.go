@@ -3,7 +3,9 @@ package identity
 import (
 	"crypto"
 	"crypto/ed25519"
+	"crypto/hkdf"
 	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -110,4 +112,13 @@ func (k Key) Format(f fmt.State, _ rune) {
 // MarshalText always fails, so that no encoder writes a Key or silently drops it.
 func (Key) MarshalText() ([]byte, error) {
 	return nil, errors.New("a secret key is never marshalled")
+}
+
+// Subkey derives a key for one purpose, as HKDF-SHA256 of the seed with no salt.
+func (k Key) Subkey(purpose string) (Key, error) {
+	seed, err := hkdf.Key(sha256.New, k.private().Seed(), nil, purpose, ed25519.SeedSize)
+	if err != nil {
+		return Key{}, err
+	}
+	return newKey(seed), nil
 }

@@ -172,7 +172,7 @@ func TestPythonsCaveatsOnData(t *testing.T) {
 		for i := range caveats {
 			want := datatoken.Expect{Caveats: slices.Clone(caveats)}
 			want.Caveats[i].Value += "0"
-			_, err := datatoken.Verify(must(os.ReadFile(p.path("made"))), p.receiver, want)
+			_, _, err := datatoken.Open(must(os.ReadFile(p.path("made"))), p.receiver, want)
 			if refusal, ok := errors.AsType[*datatoken.Error](err); !ok || refusal.Reason != macaroon.ReasonCaveat {
 				t.Errorf("with a wrong %s: %v", caveats[i].Key, err)
 			}

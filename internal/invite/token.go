@@ -5,10 +5,7 @@
 package invite
 
 import (
-	"crypto/ed25519"
-	"crypto/hkdf"
 	"crypto/rand"
-	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
@@ -70,11 +67,7 @@ type Signer struct {
 
 // NewSigner derives the signing key from a relay's key, or a fleet's.
 func NewSigner(root identity.Key) (Signer, error) {
-	seed, err := hkdf.Key(sha256.New, root.Signer().(ed25519.PrivateKey).Seed(), nil, keyInfo, ed25519.SeedSize)
-	if err != nil {
-		return Signer{}, err
-	}
-	key, err := identity.KeyFromSeed(seed)
+	key, err := root.Subkey(keyInfo)
 	return Signer{key, root.Address()}, err
 }
 

@@ -1,5 +1,5 @@
 // Package printable makes untrusted text safe to show on a terminal or in a
-// log. Start at [Text].
+// log, and sizes easy to read. Start at [Text].
 package printable
 
 import (

@@ -3,7 +3,6 @@ package soroban
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 
@@ -36,8 +35,9 @@ func (e *ContractError) Error() string {
 // simulationError reads the host's error, which RPC gives only as text.
 func (c *Client) simulationError(contract Contract, text string) error {
 	first, _, _ := strings.Cut(text, "\n")
-	if match := regexp.MustCompile(`Error\(Contract, #(\d+)\)`).FindStringSubmatch(first); match != nil {
-		if code, err := strconv.ParseUint(match[1], 10, 32); err == nil {
+	_, rest, _ := strings.Cut(first, "Error(Contract, #")
+	if number, _, closed := strings.Cut(rest, ")"); closed {
+		if code, err := strconv.ParseUint(number, 10, 32); err == nil {
 			return &ContractError{Code: uint32(code)}
 		}
 	}

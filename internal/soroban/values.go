@@ -21,9 +21,6 @@ func Symbol(s string) xdr.ScVal {
 // U32 makes a contract's u32.
 func U32(n uint32) xdr.ScVal { return xdr.ScVal{Type: xdr.ScValTypeScvU32, U32: new(xdr.Uint32(n))} }
 
-// U64 makes a contract's u64.
-func U64(n uint64) xdr.ScVal { return xdr.ScVal{Type: xdr.ScValTypeScvU64, U64: new(xdr.Uint64(n))} }
-
 // Address makes a contract's Address for an account.
 func Address(a identity.Address) xdr.ScVal {
 	return xdr.ScVal{Type: xdr.ScValTypeScvAddress, Address: &xdr.ScAddress{

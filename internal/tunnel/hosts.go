@@ -7,11 +7,12 @@ import (
 	"strings"
 
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/jwt"
 )
 
 const (
 	// DefaultService is the one that needs no name in its host.
-	DefaultService = "pintheon"
+	DefaultService = jwt.DefaultService
 
 	// A DNS label holds 63 characters and a wildcard certificate covers one
 	// label, so beside a service's name there is room for part of an address.

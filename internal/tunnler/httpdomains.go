@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"strings"
 	"time"
 
 	"heavymeta.art/hvym/internal/domains"
@@ -71,11 +70,11 @@ func (d Domains) caller(req *http.Request) (identity.Address, error) {
 	if _, refusal := d.Relay.Screen(req); refusal != nil {
 		return identity.Address{}, refusal
 	}
-	scheme, token, _ := strings.Cut(req.Header.Get("Authorization"), " ")
-	if !strings.EqualFold(scheme, "Bearer") {
+	token, ok := relay.BearerToken(req)
+	if !ok {
 		return identity.Address{}, tunnel.Refuse(tunnel.CodeProof, "send a TUNNEL token as Authorization: Bearer")
 	}
-	grant, refusal := d.Relay.Admit(strings.TrimSpace(token), "")
+	grant, refusal := d.Relay.Admit(token, "")
 	if refusal != nil {
 		return identity.Address{}, refusal
 	}

@@ -3,7 +3,6 @@ package tunnler
 import (
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"heavymeta.art/hvym/internal/identity"
@@ -45,12 +44,12 @@ func (l Lists) guard(next http.HandlerFunc) http.HandlerFunc {
 			w.Header().Set("WWW-Authenticate", "Bearer")
 			writeHTTPDetail(w, http.StatusUnauthorized, detail)
 		}
-		scheme, token, _ := strings.Cut(req.Header.Get("Authorization"), " ")
-		if !strings.EqualFold(scheme, "Bearer") {
+		token, ok := relay.BearerToken(req)
+		if !ok {
 			challenge("send an admin's TUNNEL token as Authorization: Bearer, or start the relay with --public-stats")
 			return
 		}
-		switch grant, refusal := l.Relay.Admit(strings.TrimSpace(token), ""); {
+		switch grant, refusal := l.Relay.Admit(token, ""); {
 		case refusal != nil && refusal.Status() == http.StatusUnauthorized:
 			challenge(refusal.Reason)
 		case refusal != nil:

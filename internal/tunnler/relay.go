@@ -57,7 +57,7 @@ func (a *acceptor) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		}
 	}
 	if granted.Services == nil {
-		granted.Services = []string{DefaultService}
+		granted.Services = []string{tunnel.DefaultService}
 	}
 	if key, err := a.key.TunnelKey(granted.Address); err == nil {
 		conn.Key = &key
@@ -104,8 +104,8 @@ func closeCodeFor(refusal *tunnel.Refusal, otherwise int) int {
 
 // routedService picks the one service that a link serves, since a request cannot name one.
 func routedService(services []string) string {
-	if len(services) == 0 || slices.Contains(services, DefaultService) {
-		return DefaultService
+	if len(services) == 0 || slices.Contains(services, tunnel.DefaultService) {
+		return tunnel.DefaultService
 	}
 	return services[0]
 }

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/tunnel/mux"
 	"heavymeta.art/hvym/internal/tunnel/relay"
 )
 
@@ -178,8 +179,8 @@ func (l *relayLink) read() (visitorAnswer, error) {
 	arriving := &arrival{budget{shared: l.room}, io.LimitReader(reader, MaxToRelay+1)}
 	data, err := io.ReadAll(arriving)
 	arriving.release()
-	if errors.Is(err, pageLinkFull) {
-		return skip(data, reader, pageLinkFull)
+	if errors.Is(err, mux.ErrBusy) {
+		return skip(data, reader, mux.ErrBusy)
 	} else if err != nil {
 		return visitorAnswer{}, err
 	}
@@ -211,7 +212,7 @@ func (l *relayLink) deliver(answer visitorAnswer) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	id := answer.StreamID
-	skipped := errors.Is(answer.err, pageLargeAnswer) || errors.Is(answer.err, pageLinkFull)
+	skipped := errors.Is(answer.err, pageLargeAnswer) || errors.Is(answer.err, mux.ErrBusy)
 	if id == 0 && skipped && len(l.pending) == 1 {
 		for id = range l.pending { // a sealed message hides its stream, but there is only one
 			break

@@ -5,6 +5,8 @@ import (
 	"sync"
 
 	"golang.org/x/sync/semaphore"
+
+	"heavymeta.art/hvym/internal/tunnel/mux"
 )
 
 const (
@@ -43,7 +45,7 @@ func (b *budget) Release(n int64) {
 	b.held -= n
 }
 
-// An arrival reads one message, and fails with pageLinkFull once the relay has
+// An arrival reads one message, and fails with mux.ErrBusy once the relay has
 // no room for it. That is never within its first ownMemory bytes.
 type arrival struct {
 	budget
@@ -53,7 +55,7 @@ type arrival struct {
 func (a *arrival) Read(p []byte) (int, error) {
 	n, err := a.message.Read(p)
 	if !a.TryAcquire(int64(n)) {
-		return n, pageLinkFull
+		return n, mux.ErrBusy
 	}
 	return n, err
 }

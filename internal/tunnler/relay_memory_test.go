@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"golang.org/x/sync/semaphore"
+
+	"heavymeta.art/hvym/internal/tunnel/mux"
 )
 
 func TestLinksShareTheRelaysMemory(t *testing.T) {
@@ -24,7 +26,7 @@ func TestLinksShareTheRelaysMemory(t *testing.T) {
 		_, err := io.ReadAll(a)
 		return err
 	}
-	if err := arrive(1 << 20); !errors.Is(err, pageLinkFull) {
+	if err := arrive(1 << 20); !errors.Is(err, mux.ErrBusy) {
 		t.Errorf("a large message on a full relay gave %v", err)
 	}
 	if !room.TryAcquire(int64(len(links)) * ownMemory) {

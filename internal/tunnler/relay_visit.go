@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"heavymeta.art/hvym/internal/page"
+	"heavymeta.art/hvym/internal/tunnel/mux"
 	"heavymeta.art/hvym/internal/tunnel/relay"
 )
 
@@ -32,10 +33,6 @@ var (
 		Status: http.StatusGatewayTimeout, Reason: "tunnler_timeout",
 		Title: "The tunnel did not answer", Advice: "Its client sent no whole response within a minute. Try again.",
 	}
-	pageLinkFull = &page.Page{
-		Status: http.StatusServiceUnavailable, Reason: "tunnel_busy", RetryAfter: 1,
-		Title: "This tunnel is busy", Advice: "It holds as many requests as the relay allows. Try again shortly.",
-	}
 )
 
 func cannotCarry(status int, reason, what string) *page.Page {
@@ -54,7 +51,7 @@ func (l *relayLink) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	held := int64(min(answer.Size, MaxToRelay))
 	if !l.memory.TryAcquire(held) {
-		return nil, errors.Join(l.seat.Account.Transfer(req.Context(), answer.Size), pageLinkFull)
+		return nil, errors.Join(l.seat.Account.Transfer(req.Context(), answer.Size), mux.ErrBusy)
 	}
 	release := sync.OnceFunc(func() { l.memory.Release(held) })
 	// Waiting here keeps the reader free to answer the client's pings.
@@ -104,7 +101,7 @@ func (l *relayLink) ask(req *http.Request) (none visitorAnswer, err error) {
 		held = MaxToClient
 	}
 	if !l.memory.TryAcquire(held) {
-		return none, pageLinkFull
+		return none, mux.ErrBusy
 	}
 	defer l.memory.Release(held)
 	request, err := visitorRequest(req)
@@ -141,7 +138,7 @@ func (l *relayLink) enter(answers chan visitorAnswer) (int64, error) {
 	case l.retired:
 		return 0, relay.ErrUnsent
 	case len(l.pending) >= l.relay.Limits().StreamsPerLink:
-		return 0, pageLinkFull
+		return 0, mux.ErrBusy
 	}
 	l.lastID++
 	l.pending[l.lastID] = answers

@@ -58,8 +58,6 @@ const (
 const (
 	// EncryptionMode is NaCl's secretbox, the only mode.
 	EncryptionMode = "XSalsa20-Poly1305"
-	// DefaultService is that of a token that names none.
-	DefaultService = "pintheon"
 
 	// MaxToClient is the largest message that Metavinci takes without dropping its link.
 	MaxToClient = 1 << 20

@@ -7,9 +7,6 @@
 package authority
 
 import (
-	"crypto/ed25519"
-	"crypto/hkdf"
-	"crypto/sha256"
 	"strings"
 	"time"
 
@@ -37,13 +34,7 @@ type Authority struct {
 }
 
 // DeriveKey returns the domain's key, so that root itself signs no binding.
-func DeriveKey(root identity.Key) (identity.Key, error) {
-	seed, err := hkdf.Key(sha256.New, root.Signer().(ed25519.PrivateKey).Seed(), nil, keyLabel, ed25519.SeedSize)
-	if err != nil {
-		return identity.Key{}, err
-	}
-	return identity.KeyFromSeed(seed)
-}
+func DeriveKey(root identity.Key) (identity.Key, error) { return root.Subkey(keyLabel) }
 
 // owner takes only one spelling of an address, since apps compare them as text.
 func (a *Authority) owner(email string) (identity.Address, *tunnel.Refusal) {

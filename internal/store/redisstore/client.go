@@ -84,8 +84,3 @@ func explain(err error) error {
 	}
 	return fmt.Errorf("no service from Redis: %w", err)
 }
-
-func isUntrusted(err error) bool {
-	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
-	return untrusted
-}

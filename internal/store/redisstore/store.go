@@ -8,6 +8,7 @@ package redisstore
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -84,7 +85,7 @@ func Open(ctx context.Context, client *redis.Client, local *store.File, log *slo
 // isRefusal reports whether err needs the operator, and not just time.
 func isRefusal(err error) bool {
 	return errors.Is(err, ErrOtherFleet) || errors.Is(err, ErrPassword) || errors.Is(err, store.ErrNewer) ||
-		errors.Is(err, store.ErrDamaged) || isUntrusted(err)
+		errors.Is(err, store.ErrDamaged) || errors.As(err, new(*tls.CertificateVerificationError))
 }
 
 // Get implements store.Reader.

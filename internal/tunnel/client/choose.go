@@ -48,11 +48,11 @@ func (c *Client) tryRelays(ctx context.Context, drained identity.Address) (final
 		case errors.Is(err, errMoving):
 			continue
 		case c.served:
-			return c.isFinal(err), err
-		case c.isFinal(err) && !c.isLocal(err):
+			return isFinal(err, c.wasOnline), err
+		case isFinal(err, c.wasOnline) && !isLocal(err, !c.at.listed.IsZero()):
 			return true, err
 		}
-		hopeless = hopeless && c.isFinal(err)
+		hopeless = hopeless && isFinal(err, c.wasOnline)
 		if len(c.round.given) > 0 {
 			c.options.OnEvent(Event{Kind: Retrying, Err: err})
 		}

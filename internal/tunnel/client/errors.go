@@ -57,32 +57,33 @@ type setupError struct{ error }
 func (e setupError) Unwrap() error { return e.error }
 
 // isFinal reports whether trying again cannot help.
-func (c *Client) isFinal(err error) bool {
+func isFinal(err error, wasOnline bool) bool {
 	if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok {
 		switch refusal.Code {
 		case tunnel.CodeUnavailable, tunnel.CodeDone, tunnel.CodeExpired:
 			return false
 		case tunnel.CodeLimit:
-			return !c.wasOnline
+			return !wasOnline
 		}
 		return true
 	}
 	if wrong, ok := errors.AsType[*WrongRelayError](err); ok && wrong.Located {
-		return !c.wasOnline
+		return !wasOnline
 	}
 	if is[setupError](err) || is[*ClockError](err) || is[*tls.CertificateVerificationError](err) || is[tls.RecordHeaderError](err) {
-		return !c.wasOnline
+		return !wasOnline
 	}
 	return is[*WrongRelayError](err) || errors.Is(err, ErrReplaced) || errors.Is(err, ErrTokenExpired)
 }
 
 // isLocal reports whether a final error says nothing about the other relays.
-func (c *Client) isLocal(err error) bool {
+// listed says that a fleet's list named this one, and not the user.
+func isLocal(err error, listed bool) bool {
 	if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok {
 		return refusal.Code == tunnel.CodeLimit
 	}
 	if wrong, ok := errors.AsType[*WrongRelayError](err); ok {
-		return wrong.Located || !c.at.listed.IsZero()
+		return wrong.Located || listed
 	}
 	return !errors.Is(err, ErrReplaced) && !errors.Is(err, ErrTokenExpired)
 }

@@ -56,7 +56,7 @@ func DialFirst(ctx context.Context, options Options) (link *Link, err error) {
 	for _, relay := range options.relays() {
 		options.Relay = relay
 		link, err = Dial(ctx, options)
-		if judge := new(Client); err == nil || ctx.Err() != nil || judge.isFinal(err) && !judge.isLocal(err) {
+		if err == nil || ctx.Err() != nil || isFinal(err, false) && !isLocal(err, false) {
 			break
 		}
 	}
