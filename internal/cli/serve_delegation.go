@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"time"
 
 	"heavymeta.art/hvym/internal/delegation"
@@ -16,17 +17,7 @@ func serveDelegation(s *station) servePart {
 		}
 		registry.Attach(s.relay)
 		registry.AddTo(s.api)
-		go func() {
-			for s.ctx.Err() == nil {
-				if err := registry.Prune(s.ctx, time.Now()); err != nil && s.ctx.Err() == nil {
-					s.log.Warn("cannot prune old revocations", "error", err)
-				}
-				select {
-				case <-time.After(time.Hour):
-				case <-s.ctx.Done():
-				}
-			}
-		}()
+		s.every(time.Hour, func(ctx context.Context) error { return registry.Prune(ctx, time.Now()) })
 		return nil
 	}}
 }

@@ -88,7 +88,7 @@ func (s *station) assumeTunnlerAccess() {
 	case s.app.variable(tunnlerSecret) == "":
 	case s.key.secretSource() != tunnlerSecret:
 		s.log.Warn(tunnlerSecret + " has no effect: --key or an HVYM_ variable names the relay's key")
-	case !s.given("open") && !s.given("allow") && !s.given("allow-file"):
+	case !s.given("open") && !s.given("allow") && !s.given("allow-file") && !s.switchedOn("invite-only"):
 		s.policy.Open = true
 		s.log.Warn(tunnlerSecret + " implies --open: any key may open a tunnel; restrict that with --allow")
 	}

@@ -72,7 +72,7 @@ A TARGET is a port, host:port, or an http://, https://, h2c:// or tcp:// URL.`,
 	flags.BoolVar(&u.qr, "qr", false, "also print each URL as a QR code, on stderr")
 	parsedFlag(cmd, &u.name, "name", "NAME", "", "a short name for the URL, claimed if need be", parseClaimableName)
 	relayFlags(cmd, &u.options)
-	flags.StringVar(&u.options.Region, "region", "", "prefer the relays of a fleet that are in the region with this `NAME`")
+	parsedFlag(cmd, &u.options.Region, "region", "NAME", "", "prefer the relays of a fleet that are in this region", parseRegion)
 	useSettings(cmd, "tunnel.region")
 	parsedFlag(cmd, &u.protocol, "protocol", "NAME", protocolNative, "native; for a Python relay, tunnler or (unencrypted) tunnler-plain", parseProtocol)
 	u.key = a.keyFlag(cmd)

@@ -131,7 +131,7 @@ func refusesName(err error) bool { return errors.As(err, new(nameRefusal)) }
 func (n *tunnelName) claim(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, claimPatience)
 	defer cancel()
-	link, err := client.Dial(ctx, n.options)
+	link, err := client.DialFirst(ctx, n.options)
 	if err != nil {
 		return err
 	}

@@ -64,6 +64,13 @@ func TestNameIsClaimedWhenTheRelayComes(t *testing.T) {
 	get(t, up.await(t, "named").URL).want(t, http.StatusOK, "hello")
 }
 
+func TestNameIsClaimedAtTheRelayThatIsUp(t *testing.T) {
+	t.Parallel()
+	down, r := "ws://"+loopback(reservePorts(t, 1)), newUser(t).serve(t, 0)
+	up := newUser(t).up(t, "--relay", down, "--relay", r.url, "--name", "second", "--port", serveHTTP(t, say("hello")))
+	get(t, up.await(t, "named").URL).want(t, http.StatusOK, "hello")
+}
+
 func TestNameIsRefusedWhereItCannotWork(t *testing.T) {
 	t.Parallel()
 	relay := "--relay=ws://" + loopback(reservePorts(t, 1))

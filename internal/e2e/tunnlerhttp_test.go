@@ -45,6 +45,12 @@ func TestTunnlerRoutes(t *testing.T) {
 	wantText(t, get(t, newUser(t).serve(t, 0, "--public-stats").url+"/api/tunnels").body, `{"count":0,"tunnels":[]}`)
 }
 
+func TestTunnlerSecretDoesNotOpenARelayForInvites(t *testing.T) {
+	t.Parallel()
+	r := tunnlerOperator(t).serve(t, 0, "--invite-only")
+	newUser(t).fails(t, []string{"tunnel", "up", "--relay", r.url, "--port", serveHTTP(t, say("hello"))}, "not allowed")
+}
+
 func TestTunnlerVariables(t *testing.T) {
 	t.Parallel()
 	operator, address := tunnlerOperator(t), newUser(t).newKey(t)
