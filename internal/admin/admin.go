@@ -25,15 +25,22 @@ const maxReason = 200
 
 // Status is the reply to StatusPath.
 type Status struct {
-	Address  identity.Address      `json:"address"`
-	URL      string                `json:"url"`
-	Version  string                `json:"version"`
-	Started  time.Time             `json:"started"`
-	Links    int                   `json:"links"`
-	Tunnels  int                   `json:"tunnels"`
-	Requests uint64                `json:"requests"`
-	Bytes    int64                 `json:"bytes"`
-	Bans     map[string]access.Ban `json:"bans"`
+	Address  identity.Address `json:"address"`
+	URL      string           `json:"url"`
+	Version  string           `json:"version"`
+	Started  time.Time        `json:"started_at"`
+	Links    int              `json:"links"`
+	Tunnels  int              `json:"tunnels"`
+	Requests uint64           `json:"requests"`
+	Bytes    int64            `json:"bytes"`
+	Bans     map[string]Ban   `json:"bans"`
+}
+
+// A Ban is an access.Ban under the field names of replies.
+type Ban struct {
+	Reason string           `json:"reason,omitempty"`
+	By     identity.Address `json:"by"`
+	At     time.Time        `json:"created_at"`
 }
 
 // Tunnels is the reply to TunnelsPath.
@@ -79,7 +86,10 @@ func (c Calls) status(context.Context, manage.Request[manage.None]) (Status, err
 	bans, err := c.Rules.Bans()
 	status := Status{
 		Address: c.Relay.Address(), URL: c.Relay.PublicURL().String(), Version: stats.Version, Started: stats.Started,
-		Links: stats.Links, Tunnels: stats.Tunnels, Bytes: c.Meter.Bytes(), Bans: bans,
+		Links: stats.Links, Tunnels: stats.Tunnels, Bytes: c.Meter.Bytes(), Bans: map[string]Ban{},
+	}
+	for address, ban := range bans {
+		status.Bans[address] = Ban(ban)
 	}
 	for _, n := range stats.Requests {
 		status.Requests += n

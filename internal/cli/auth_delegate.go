@@ -52,13 +52,15 @@ at your URLs, and do nothing else. It is of no use without that key.`,
 		document := struct {
 			Token string `json:"token"`
 			delegation.Delegation
-		}{token, d}
+			Path string `json:"path,omitempty"`
+		}{Token: token, Delegation: d}
 		if !out.isFile() {
 			return a.printValue(token, document)
 		}
 		if err := out.save([]byte(token + "\n")); err != nil {
 			return err
 		}
+		document.Path = out.path
 		return a.confirmChange(document, "Wrote %s: %s may serve %s until %s", out.path, d.Delegate, strings.Join(d.Services, ", "), d.Expires.Format(time.RFC3339))
 	}
 	return cmd

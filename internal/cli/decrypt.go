@@ -72,8 +72,8 @@ func (e *cipherJob) deliver(result decrypted, plain []byte) error {
 	a := e.app
 	switch {
 	case e.out.isFile():
-		result.File = e.out.path
-		return a.confirmChange(result, "Saved %s (%d bytes)", result.File, result.Size)
+		result.Path = e.out.path
+		return a.confirmChange(result, "Saved %s (%d bytes)", result.Path, result.Size)
 	case a.json:
 		if err := e.checkFitsJSON(len(plain)); err != nil {
 			return err

@@ -78,8 +78,8 @@ reads too. It names neither key, so tell the receiver your address.`,
 			return err
 		}
 		done()
-		result.File = exchange.out.path
-		return a.confirmChange(result, "Saved %s. The receiver decrypts it with --from %s", result.File, result.From)
+		result.Path = exchange.out.path
+		return a.confirmChange(result, "Saved %s. The receiver decrypts it with --from %s", result.Path, result.From)
 	}
 	return cmd
 }

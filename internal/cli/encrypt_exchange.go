@@ -32,7 +32,7 @@ type messageSummary struct {
 	From   string          `json:"from"`
 	To     string          `json:"to"`
 	Size   int             `json:"size"` // of the content, in bytes
-	File   string          `json:"file,omitempty"`
+	Path   string          `json:"path,omitempty"`
 }
 
 func (a *app) exchangeFlags(cmd *cobra.Command, peerFlag, whose string) *cipherJob {

@@ -108,7 +108,7 @@ func newRelayBanCommand(a *app) *cobra.Command {
 			}
 			return a.confirmChange(ended, "Banned %s. Links ended: %d", address, ended.Links)
 		})
-	cmd.Flags().StringVar(&body.Reason, "reason", "", "what the key's holder is told")
+	cmd.Flags().StringVar(&body.Reason, "reason", "", "the `TEXT` that the key's holder is told")
 	return cmd
 }
 

@@ -16,7 +16,7 @@ import (
 // serveAddresses decides where the relay listens, and where visitors find it.
 func serveAddresses(s *station) servePart {
 	parsedFlag(s.cmd, &s.listen, "listen", "HOST:PORT", "127.0.0.1:8000", "where clients and visitors connect", parseListen)
-	parsedFlag(s.cmd, &s.domain, "domain", "NAME", "localhost", "tunnels get hosts below this name", parseDomain)
+	parsedFlag(s.cmd, &s.domain, "domain", "DOMAIN", "localhost", "tunnels get hosts below this name", parseDomain)
 	parsedFlag(s.cmd, &s.options.PublicURL, "public-url", "URL", "", "where visitors find the relay, if a proxy is in front", parsePublicURL)
 	listFlag(s.cmd, &s.options.TrustedProxies, "trusted-proxy", "CIDR", "believe X-Forwarded-For from this address (repeatable)", parsePrefix)
 	check := func() error {

@@ -19,7 +19,7 @@ func serveLimits(s *station) servePart {
 	duration := func(target *time.Duration, fallback time.Duration, name, usage string) {
 		parsedFlag(s.cmd, target, name, "DURATION", fallback.String(), usage, parsePositiveDuration)
 	}
-	count(&limits.HandshakesPerMinute, usual.HandshakesPerMinute, "max-handshakes", "a minute, from one address")
+	count(&limits.HandshakesPerMinute, usual.HandshakesPerMinute, "max-handshakes-per-minute", "from one address")
 	count(&limits.Links, usual.Links, "max-links", "in all")
 	count(&limits.LinksPerSource, usual.LinksPerSource, "max-links-per-source", "at once, from one address")
 	count(&limits.LinksPerKey, usual.LinksPerKey, "max-links-per-key", "at once")
@@ -34,7 +34,7 @@ func serveLimits(s *station) servePart {
 	duration(&limits.ReconnectWait, usual.ReconnectWait, "reconnect-wait", "how long visitors wait for a client that lost its link")
 
 	var traffic usage.Limits
-	parsedFlag(s.cmd, &traffic.RequestsPerSecond, "max-requests", "N", "", "a second, for each key (default: no limit)", parseCount)
+	parsedFlag(s.cmd, &traffic.RequestsPerSecond, "max-requests-per-second", "N", "", "for each key (default: no limit)", parseCount)
 	parsedFlag(s.cmd, &traffic.BytesPerSecond, "max-bandwidth", "SIZE", "", "a second, for each key (default: no limit)", parseSize)
 	parsedFlag(s.cmd, &traffic.BytesPerMonth, "monthly-quota", "SIZE", "", "of traffic, for each key (default: no limit)", parseSize)
 

@@ -21,18 +21,18 @@ type registryPart struct {
 func serveRegistry(s *station) servePart {
 	p := &registryPart{station: s}
 	contractFlag(s.cmd, &p.contract, "registry-contract", "register this relay in that contract, and send heartbeats, for a fee")
-	durationFlag(s.cmd, &p.interval, "heartbeat", "", "the time between heartbeats on chain (default: a third of the contract's stale_after)")
+	durationFlag(s.cmd, &p.interval, "heartbeat-interval", "", "the time between heartbeats on chain (default: a third of the contract's stale_after)")
 	return servePart{check: p.check, attach: p.attach}
 }
 
 func (p *registryPart) check() error {
 	switch {
-	case p.contract.IsZero() && p.given("heartbeat"):
-		return usagef("--heartbeat needs --registry-contract")
+	case p.contract.IsZero() && p.given("heartbeat-interval"):
+		return usagef("--heartbeat-interval needs --registry-contract")
 	case p.contract.IsZero():
 		return nil
-	case p.given("heartbeat") && p.interval < chainregistry.MinInterval:
-		return usagef("--heartbeat is at least %s", chainregistry.MinInterval)
+	case p.given("heartbeat-interval") && p.interval < chainregistry.MinInterval:
+		return usagef("--heartbeat-interval is at least %s", chainregistry.MinInterval)
 	case p.soroban == nil:
 		return withHint(usagef("--registry-contract needs an RPC server"), "add --soroban-rpc URL and --soroban-network")
 	}

@@ -19,7 +19,7 @@ type checkReport struct {
 }
 
 type checkedFile struct {
-	File     string       `json:"file"`
+	Path     string       `json:"path"`
 	Error    string       `json:"error,omitempty"` // the file as a whole is unusable
 	Passed   int          `json:"passed"`
 	Failures []failedCase `json:"failures"`
@@ -69,7 +69,7 @@ and name those that fail. A file with no cases fails. Each file has its own cloc
 }
 
 func (a *app) checkFile(path string) checkedFile {
-	file := checkedFile{File: hideSecrets(path, []string{path}), Failures: []failedCase{}}
+	file := checkedFile{Path: hideSecrets(path, []string{path}), Failures: []failedCase{}}
 	results, err := a.runVectors(path)
 	if err != nil {
 		file.Error = hideSecrets(err.Error(), []string{path})
@@ -115,5 +115,5 @@ func (a *app) printCheckedFile(file checkedFile) {
 		}
 		line("FAIL %s: %s", label, failed.Error)
 	}
-	line("%s: %d passed, %d failed", file.File, file.Passed, len(file.Failures))
+	line("%s: %d passed, %d failed", file.Path, file.Passed, len(file.Failures))
 }

@@ -116,7 +116,7 @@ func parseFileName(name string) (string, error) {
 func (m *minting) checkUsage(cmd *cobra.Command, args []string) error {
 	for _, only := range mintFlagTypes {
 		if cmd.Flags().Changed(only.flag) && !slices.Contains(only.types, m.kind) {
-			return usagef("--%s does not apply to --type %s; it needs --type %s", only.flag, m.kind, strings.Join(only.types, " or "))
+			return usagef("--%s cannot apply to --type %s; it needs --type %s", only.flag, m.kind, strings.Join(only.types, " or "))
 		}
 	}
 	switch {

@@ -53,7 +53,7 @@ func (v *verifier) verify(token presented) (result verdict, err error) {
 	case v.kind != "" && v.kind != result.kind:
 		err = wrongType(fmt.Sprintf("the token's type is %s, not %s", strings.ToUpper(result.kind), strings.ToUpper(v.kind)))
 	case isTunnel && len(v.caveats) > 0:
-		err = wrongType("--caveat does not apply to a TUNNEL token")
+		err = wrongType("--caveat cannot apply to a TUNNEL token")
 	case !isTunnel && (v.tunnel.Issuer != "" || v.tunnel.MaxAge > 0):
 		err = wrongType("--iss and --max-age need a TUNNEL token, and this one's type is " + strings.ToUpper(result.kind))
 	}

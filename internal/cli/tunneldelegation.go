@@ -43,7 +43,7 @@ func (u *tunnelUp) checkDelegation(cmd *cobra.Command) error {
 	}
 	for _, flag := range []string{"token", "invite"} {
 		if cmd.Flags().Changed(flag) {
-			return usagef("--delegation cannot apply with --%s; a delegate needs only its key", flag)
+			return usagef("--delegation cannot apply to --%s; a delegate needs only its key", flag)
 		}
 	}
 	return nil

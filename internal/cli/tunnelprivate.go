@@ -23,9 +23,9 @@ func (u *tunnelUp) planPrivate(spec serviceSpec) error {
 		return withHint(usagef("--private needs a tcp:// target, and the service %s has none", spec.name),
 			"write it as --expose %s=tcp://localhost:PORT; any protocol passes, HTTP too", spec.name)
 	case u.tokenFile != "" || u.delegated.file != "":
-		return usagef("--private needs the key itself, so it cannot go with --token or --delegation")
+		return usagef("--private needs the key itself, so it cannot apply to --token or --delegation")
 	case u.protocol != protocolNative:
-		return usagef("--private needs an hvym relay, so it cannot go with --protocol %s", u.protocol)
+		return usagef("--private needs an hvym relay, so it cannot apply to --protocol %s", u.protocol)
 	case u.options.Relay.IsZero():
 		return withHint(usagef("--private needs a relay that diallers can reach"), "add --relay URL; `hvym serve` runs one")
 	}

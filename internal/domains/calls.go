@@ -25,8 +25,8 @@ type Status struct {
 	URL      string    `json:"url"`
 	Record   Record    `json:"record"`
 	Created  time.Time `json:"created_at"`
-	Verified time.Time `json:"verified,omitzero"`
-	Lapses   time.Time `json:"lapses_at,omitzero"`
+	Verified time.Time `json:"verified_at,omitzero"`
+	Lapses   time.Time `json:"expires_at,omitzero"` // while it is pending
 }
 
 // Listing is the reply to Path.

@@ -177,7 +177,7 @@ func TestClientChecksWhatTheRegistryLists(t *testing.T) {
 func TestRelaySaysWhyItIsNotRegistered(t *testing.T) {
 	t.Parallel()
 	chain, operator, port := startRegistry(t), newUser(t), reservePorts(t, 1)
-	r := operator.serve(t, port, chain.with("--heartbeat", "1s")...)
+	r := operator.serve(t, port, chain.with("--heartbeat-interval", "1s")...)
 	address, err := identity.ParseAddress(r.address)
 	check(t, err)
 	r.awaitOutput(t, "send XLM to "+r.address)

@@ -156,7 +156,7 @@ func TestDaemonFetchesABinding(t *testing.T) {
 
 func TestSignInRoutesHaveLimits(t *testing.T) {
 	t.Parallel()
-	site := newUser(t).serve(t, reservePorts(t, 1), "--max-handshakes", "3").url + sbo.DiscoveryPath
+	site := newUser(t).serve(t, reservePorts(t, 1), "--max-handshakes-per-minute", "3").url + sbo.DiscoveryPath
 	get(t, site+"?domain=example.com").wantStatus(t, http.StatusNotFound)
 	poll := func(id string) reply {
 		return newVisitor(t).fetch(t, request(t, http.MethodPost, site+"/session/poll", strings.NewReader(`{"request_id":"`+id+`"}`)))

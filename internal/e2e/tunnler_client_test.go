@@ -128,9 +128,9 @@ func TestTunnlerClientCarriesTextAndRefusesTheRest(t *testing.T) {
 			l := r.accept(t, encrypted)
 			p.await(t, "online")
 			l.ask("/binary", "", nil)
-			l.want("status_code:502", "binary_response")
+			l.want("status_code:502", "tunnler_binary_response")
 			l.ask("/large", "", nil)
-			l.want("status_code:502", "response_too_large")
+			l.want("status_code:502", "tunnler_response_too_large")
 			l.ask("/", "\ufffd", nil)
 			l.want("status_code:415")
 			l.ask("/", strings.Repeat("x", 16<<20), nil)
@@ -143,7 +143,7 @@ func TestTunnlerClientCarriesTextAndRefusesTheRest(t *testing.T) {
 				l.key = nil
 				l.ask("/", "", nil)
 				l.key = key
-				l.want("not_encrypted")
+				l.want("tunnler_not_encrypted")
 			}
 		})
 	}

@@ -46,8 +46,10 @@ type Members struct {
 
 // A Member is a key that an invite has admitted.
 type Member struct {
-	Address string `json:"address"`
-	access.Member
+	Address string           `json:"address"`
+	Admin   bool             `json:"admin"`
+	By      identity.Address `json:"by"`
+	At      time.Time        `json:"created_at"`
 }
 
 // AddTo lets invites open links to a relay, and adds the calls.
@@ -70,7 +72,8 @@ func (r *Registry) AddTo(to *relay.Relay, api *manage.API) {
 		all, err := access.Members(r.store)
 		list := make([]Member, 0, len(all))
 		for _, address := range slices.Sorted(maps.Keys(all)) {
-			list = append(list, Member{address, all[address]})
+			m := all[address]
+			list = append(list, Member{address, m.Admin, m.By, m.At})
 		}
 		return Members{list}, cmp.Or(err, r.store.Ready())
 	})

@@ -16,39 +16,6 @@ import (
 	"heavymeta.art/hvym/internal/page"
 )
 
-func clientCannotCarry(status int, reason, what string) *page.Page {
-	return &page.Page{
-		Status: status, Reason: reason, Title: "This tunnel cannot carry " + what,
-		Advice: "It uses the Tunnler protocol, which carries only whole messages of UTF-8 text, up to 16 MiB. A native hvym tunnel has no such limit.",
-	}
-}
-
-func clientTryAgain(reason, title string) *page.Page {
-	return &page.Page{Status: http.StatusServiceUnavailable, Reason: reason, Title: title, Advice: "Try again in a moment.", RetryAfter: 1}
-}
-
-var (
-	clientPageBinaryRequest    = clientCannotCarry(http.StatusUnsupportedMediaType, "binary_request", "a binary request")
-	clientPageRequestTooLarge  = clientCannotCarry(http.StatusRequestEntityTooLarge, "request_too_large", "so large a request")
-	clientPageUpgrade          = clientCannotCarry(http.StatusNotImplemented, "upgrade_unsupported", "a WebSocket or other upgrade")
-	clientPageBinaryResponse   = clientCannotCarry(http.StatusBadGateway, "binary_response", "a binary response")
-	clientPageResponseTooLarge = clientCannotCarry(http.StatusBadGateway, "response_too_large", "so large a response")
-	clientPageStream           = clientCannotCarry(http.StatusBadGateway, "stream_unsupported", "an event stream")
-
-	clientPageBusy      = clientTryAgain("tunnel_busy", "The tunnel has too many open requests")
-	clientPageStopping  = clientTryAgain("tunnel_offline", "The tunnel is stopping")
-	clientPageNotSealed = clientTryAgain("not_encrypted", "The relay did not encrypt the request")
-
-	clientPageBadRequest = &page.Page{
-		Status: http.StatusBadRequest, Reason: "bad_request",
-		Title: "The request is not valid", Advice: "It cannot be passed to the service as HTTP.",
-	}
-	clientPageUnfinished = &page.Page{
-		Status: http.StatusBadGateway, Reason: "service_failed",
-		Title: "The service did not finish its answer", Advice: "It broke off, or took longer than the 28 seconds that this tunnel can wait.",
-	}
-)
-
 // serve passes one request to the service, and sends the answer.
 func (l *clientLink) serve(alive context.Context, m Message) {
 	req, ok := clientRequest(alive, m.Request)
@@ -113,10 +80,10 @@ func clientCheckRequest(req *http.Request, body string) *page.Page {
 	switch {
 	// A proxy in front of the relay may have dropped Upgrade, but not the key.
 	case httpproxy.Upgrade(req.Header) != "", req.Header.Get("Sec-Websocket-Key") != "":
-		return clientPageUpgrade
+		return pageUpgrade
 	// The Python relay puts U+FFFD in place of each byte that is not UTF-8.
 	case strings.ContainsRune(body, utf8.RuneError):
-		return clientPageBinaryRequest
+		return pageBinaryUpload
 	}
 	return nil
 }
@@ -124,7 +91,7 @@ func clientCheckRequest(req *http.Request, body string) *page.Page {
 // encode returns the message that carries resp, or why there can be none.
 func (l *clientLink) encode(stream int64, req *http.Request, resp *http.Response) ([]byte, *page.Page) {
 	if resp.StatusCode == http.StatusSwitchingProtocols {
-		return nil, clientPageUpgrade
+		return nil, pageUpgrade
 	}
 	if kind, _, _ := mime.ParseMediaType(resp.Header.Get("Content-Type")); kind == "text/event-stream" {
 		return nil, clientPageStream
@@ -134,9 +101,9 @@ func (l *clientLink) encode(stream int64, req *http.Request, resp *http.Response
 	case err != nil:
 		return nil, clientPageUnfinished
 	case len(body) > MaxToRelay:
-		return nil, clientPageResponseTooLarge
+		return nil, pageLargeAnswer
 	case !utf8.Valid(body):
-		return nil, clientPageBinaryResponse
+		return nil, pageBinaryAnswer
 	}
 	httpproxy.RemoveHopByHop(resp.Header)
 	if len(body) > 0 {
@@ -150,7 +117,7 @@ func (l *clientLink) encode(stream int64, req *http.Request, resp *http.Response
 		Response: &Response{StatusCode: resp.StatusCode, Headers: clientHeaders(resp.Header), Body: string(body)},
 	})
 	if err != nil {
-		return nil, clientPageResponseTooLarge
+		return nil, pageLargeAnswer
 	}
 	return data, nil
 }

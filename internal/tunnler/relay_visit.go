@@ -10,37 +10,12 @@ import (
 	"sync"
 	"time"
 
-	"heavymeta.art/hvym/internal/page"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 	"heavymeta.art/hvym/internal/tunnel/relay"
 )
 
 // answerTimeout leaves room for Metavinci's own answer, which it gives after 30 s.
 const answerTimeout = 60 * time.Second
-
-var (
-	pageUpgrade      = cannotCarry(http.StatusNotImplemented, "upgrade", "WebSockets or other upgrades")
-	pageBinaryUpload = cannotCarry(http.StatusUnsupportedMediaType, "binary_request", "a request that is not UTF-8 text")
-	pageLargeUpload  = cannotCarry(http.StatusRequestEntityTooLarge, "request_too_large", "a request over 1 MiB once encoded")
-	pageBinaryAnswer = cannotCarry(http.StatusBadGateway, "binary_response", "a response that is not text")
-	pageLargeAnswer  = cannotCarry(http.StatusBadGateway, "response_too_large", "a response over 16 MiB once encoded")
-
-	pageBadAnswer = &page.Page{
-		Status: http.StatusBadGateway, Reason: "tunnler_bad_response",
-		Title: "The tunnel's answer is unreadable", Advice: "Its client sent something that is not a valid response.",
-	}
-	pageNoAnswer = &page.Page{
-		Status: http.StatusGatewayTimeout, Reason: "tunnler_timeout",
-		Title: "The tunnel did not answer", Advice: "Its client sent no whole response within a minute. Try again.",
-	}
-)
-
-func cannotCarry(status int, reason, what string) *page.Page {
-	return &page.Page{
-		Status: status, Reason: "tunnler_" + reason, Title: "This tunnel cannot carry " + what,
-		Advice: "Its client speaks the older Tunnler protocol. If it is yours, hvym tunnel up has no such limit.",
-	}
-}
 
 func (l *relayLink) Dial(netip.AddrPort) (net.Conn, error) { return nil, errors.ErrUnsupported }
 

@@ -33,7 +33,7 @@ type Tunnel struct {
 	URL      string           `json:"url,omitempty"`
 	Protocol string           `json:"protocol"`
 	Source   netip.Addr       `json:"source"`
-	Since    time.Time        `json:"since"`
+	Since    time.Time        `json:"connected_at"`
 	Expires  time.Time        `json:"-"` // zero for never
 }
 
