@@ -27,10 +27,10 @@ the scheme. Nothing is written unless all of it is authentic.`,
 		Example: `  hvym decrypt --from "$ALICE" report.enc -o report.pdf`,
 		Args:    argCount(0, 1),
 	}
-	exchange := a.exchangeFlags(cmd, "from", "the sender's")
+	job := a.cipherFlags(cmd, "from", "the sender's")
 
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		key, input, err := exchange.begin(args, envelope.MaxSavedSize)
+		key, input, err := job.begin(args, envelope.MaxSavedSize)
 		if err != nil {
 			return err
 		}
@@ -41,7 +41,7 @@ the scheme. Nothing is written unless all of it is authentic.`,
 		if err != nil {
 			return input.explain(err)
 		}
-		plain, err := message.Open(key, exchange.peer)
+		plain, err := message.Open(key, job.peer)
 		switch {
 		case errors.Is(err, envelope.ErrSignature):
 			return withHint(err, "give --from the address that encrypted it")
@@ -50,19 +50,19 @@ the scheme. Nothing is written unless all of it is authentic.`,
 		case err != nil:
 			return err
 		}
-		if exchange.out.isFile() {
-			if err := exchange.out.save(plain); err != nil {
+		if job.out.isFile() {
+			if err := job.out.save(plain); err != nil {
 				return err
 			}
 		}
 		done()
-		result := decrypted{SignatureChecked: message.ChecksSignature(exchange.peer), messageSummary: messageSummary{
-			Scheme: message.Scheme(), From: exchange.peer.String(), To: key.Address().String(), Size: len(plain),
+		result := decrypted{SignatureChecked: message.ChecksSignature(job.peer), messageSummary: messageSummary{
+			Scheme: message.Scheme(), From: job.peer.String(), To: key.Address().String(), Size: len(plain),
 		}}
 		if result.Scheme == envelope.Hybrid && !result.SignatureChecked {
 			a.notef("The signature was not checked: that needs the sender's address (G...) in --from.")
 		}
-		return exchange.deliver(result, plain)
+		return job.deliver(result, plain)
 	}
 	return cmd
 }

@@ -31,12 +31,12 @@ reads too. It names neither key, so tell the receiver your address.`,
   echo hello | hvym encrypt --to "$BOB"`,
 		Args: argCount(0, 1),
 	}
-	exchange := a.exchangeFlags(cmd, "to", "the receiver's")
+	job := a.cipherFlags(cmd, "to", "the receiver's")
 	parsedFlag(cmd, &scheme, "scheme", "NAME", string(envelope.Hybrid), "hybrid or asymmetric", parseScheme)
 	cmd.Flags().BoolVar(&twice, "base64", false, "encode the text once more, for Python's decrypt_from_file")
 
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		key, input, err := exchange.begin(args, envelope.MaxSize)
+		key, input, err := job.begin(args, envelope.MaxSize)
 		if err != nil {
 			return err
 		}
@@ -47,21 +47,21 @@ reads too. It names neither key, so tell the receiver your address.`,
 		if err != nil {
 			return input.explain(err)
 		}
-		if err := exchange.checkFitsJSON(len(plain)); err != nil {
+		if err := job.checkFitsJSON(len(plain)); err != nil {
 			return err
 		}
-		message, err := envelope.New(scheme, key, exchange.peer, plain)
+		message, err := envelope.New(scheme, key, job.peer, plain)
 		if err != nil {
 			return input.explain(err)
 		}
 		result := encrypted{messageSummary: messageSummary{
-			Scheme: scheme, From: key.Address().String(), To: exchange.peer.String(), Size: len(plain),
+			Scheme: scheme, From: key.Address().String(), To: job.peer.String(), Size: len(plain),
 		}}
 		write, size := message.WriteText, message.TextSize()
 		if twice {
 			write, size = message.WriteBase64, base64.URLEncoding.EncodedLen(size)
 		}
-		if !exchange.out.isFile() && !a.json {
+		if !job.out.isFile() && !a.json {
 			done()
 			return a.printCiphertext(write)
 		}
@@ -69,16 +69,16 @@ reads too. It names neither key, so tell the receiver your address.`,
 		if err := write(text); err != nil {
 			return err
 		}
-		if !exchange.out.isFile() {
+		if !job.out.isFile() {
 			done()
 			result.Ciphertext = text.String()
 			return a.printJSON(result)
 		}
-		if err := exchange.out.save(text.Bytes()); err != nil {
+		if err := job.out.save(text.Bytes()); err != nil {
 			return err
 		}
 		done()
-		result.Path = exchange.out.path
+		result.Path = job.out.path
 		return a.confirmChange(result, "Saved %s. The receiver decrypts it with --from %s", result.Path, result.From)
 	}
 	return cmd

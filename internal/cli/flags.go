@@ -12,7 +12,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/textin"
 )
 
 // parsedValue is a flag whose text goes through a parser. `config set` and the
@@ -114,45 +113,6 @@ func nowFlag(cmd *cobra.Command) func() time.Time {
 		}
 		return time.Now()
 	}
-}
-
-func parseDuration(text string) (time.Duration, error) {
-	invalid := fmt.Errorf("%q is not a duration from 0 to 290 years; write 90s, 15m, 1h30m, 7d or a number of seconds", text)
-	rest := textin.Value(text)
-	if rest == "" || strings.ContainsAny(rest, "+-") {
-		return 0, invalid
-	}
-	if strings.Trim(rest, "0123456789") == "" {
-		rest += "s"
-	}
-	var days time.Duration
-	if count, after, ok := strings.Cut(rest, "d"); ok {
-		asHours, err := time.ParseDuration(count + "h")
-		days = asHours * 24
-		if err != nil || strings.Trim(count, "0123456789.") != "" || days/24 != asHours {
-			return 0, invalid
-		}
-		rest = "0s" + after
-	}
-	d, err := time.ParseDuration(rest)
-	if err != nil || days+d < 0 {
-		return 0, invalid
-	}
-	return days + d, nil
-}
-
-// lastUnixSecond ends the year 9999. A larger number is usually milliseconds.
-const lastUnixSecond = 253402300799
-
-func parseTime(text string) (time.Time, error) {
-	text = textin.Value(text)
-	if seconds, err := strconv.ParseInt(text, 10, 64); err == nil && seconds >= 0 && seconds <= lastUnixSecond {
-		return time.Unix(seconds, 0), nil
-	}
-	if t, err := time.Parse(time.RFC3339, text); err == nil && t.Unix() >= 0 {
-		return t, nil
-	}
-	return time.Time{}, fmt.Errorf("%q is not a time; write Unix seconds, or RFC 3339 such as 2026-01-02T15:04:05Z", text)
 }
 
 // explainValue rewords the errors of pflag's own number and switch types.

@@ -2,15 +2,11 @@ package cli
 
 import (
 	"context"
-	"fmt"
-	"strings"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/manage"
-	"heavymeta.art/hvym/internal/printable"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
@@ -73,19 +69,4 @@ func addressArgument(text string) (identity.Address, error) {
 		return address, usageError{err}
 	}
 	return address, nil
-}
-
-// printTable prints rows in columns, or document under --json. Cells may come from a relay.
-func (a *app) printTable(document any, rows [][]string) error {
-	if a.json {
-		return a.printJSON(document)
-	}
-	table := tabwriter.NewWriter(a.stdout, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
-		for i, cell := range row {
-			row[i] = printable.Text(cell)
-		}
-		_, _ = fmt.Fprintln(table, strings.Join(row, "\t"))
-	}
-	return table.Flush()
 }

@@ -11,12 +11,8 @@ import (
 	"syscall"
 
 	"heavymeta.art/hvym/internal/access"
-	"heavymeta.art/hvym/internal/admin"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/textin"
-	"heavymeta.art/hvym/internal/tunnel"
-	"heavymeta.art/hvym/internal/tunnel/mux"
-	"heavymeta.art/hvym/internal/tunnel/relay"
 )
 
 // maxAllowFile holds some 250,000 addresses.
@@ -151,14 +147,4 @@ func (f *accessFlags) reload() error {
 	f.rules.SetPolicy(f.policy)
 	f.relay.Recheck()
 	return nil
-}
-
-func serveAdmin(s *station) servePart {
-	return servePart{attach: func() error {
-		s.relay.HandleStream(tunnel.Manage, func(stream *mux.Stream, _ tunnel.StreamHeader, from *relay.Seat) {
-			s.api.Serve(stream.Context(), stream, from.Grant.Address)
-		})
-		admin.Calls{Relay: s.relay, Rules: s.rules, Meter: s.meter}.AddTo(s.api)
-		return nil
-	}}
 }

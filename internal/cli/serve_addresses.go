@@ -1,14 +1,12 @@
 package cli
 
 import (
-	"cmp"
 	"errors"
 	"net"
 	"net/url"
 	"strings"
 
 	"heavymeta.art/hvym/internal/socket"
-	"heavymeta.art/hvym/internal/tcpport"
 	"heavymeta.art/hvym/internal/textin"
 	"heavymeta.art/hvym/internal/tunnel"
 )
@@ -53,28 +51,4 @@ func parsePublicURL(text string) (*url.URL, error) {
 	}
 	usual := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]
 	return &url.URL{Scheme: u.Scheme, Host: strings.TrimSuffix(u.Host, usual)}, tunnel.CheckDomain(u.Hostname())
-}
-
-func serveTCP(s *station) servePart {
-	var ports portRange
-	var host string
-	parsedFlag(s.cmd, &ports, "tcp-ports", "A-B", "", "offer these ports to tcp:// services", parsePortRange)
-	parsedFlag(s.cmd, &host, "tcp-host", "IP", "", "open those ports on this address (default: that of --listen)", parseIP)
-	return servePart{open: func() error {
-		if ports.first == 0 {
-			return nil
-		}
-		listenHost, _, _ := net.SplitHostPort(s.listen)
-		pool := tcpport.New(cmp.Or(host, listenHost), ports.first, ports.last)
-		s.options.Ports = pool
-		return pool.Remember(s.local, s.log)
-	}}
-}
-
-func parseIP(text string) (string, error) {
-	ip := net.ParseIP(textin.Value(text))
-	if ip == nil {
-		return "", errors.New("write an IP address, such as 0.0.0.0")
-	}
-	return ip.String(), nil
 }

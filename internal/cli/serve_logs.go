@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"strings"
 
-	"heavymeta.art/hvym/internal/metrics"
 	"heavymeta.art/hvym/internal/textin"
 )
 
@@ -31,19 +30,4 @@ func parseLogLevel(text string) (slog.Level, error) {
 		return 0, errors.New("write debug, info, warn or error")
 	}
 	return level, nil
-}
-
-func serveMetrics(s *station) servePart {
-	var listen string
-	parsedFlag(s.cmd, &listen, "metrics-listen", "HOST:PORT", "", "serve /metrics and /debug/pprof/ here, to anyone who can connect", parseListen)
-	return servePart{attach: func() error {
-		if listen == "" {
-			return nil
-		}
-		address, err := s.serveAside("metrics-listen", listen, metrics.Handler(s.relay, s.meter))
-		if err == nil {
-			s.log.Info("serving metrics", "url", "http://"+address.String()+"/metrics")
-		}
-		return err
-	}}
 }

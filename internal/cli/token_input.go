@@ -69,22 +69,6 @@ func malformedToken(detail string) error {
 	return &jwt.Error{Reason: jwt.ReasonMalformed, Detail: detail}
 }
 
-// parseNonEmpty keeps an unset shell variable from passing for "no value".
-func parseNonEmpty(text string) (string, error) {
-	if text == "" {
-		return "", errors.New("it is empty; give a value or leave the flag out")
-	}
-	return text, nil
-}
-
-// readText reads a file, or stdin for "-".
-func (a *app) readText(path string, limit int64) (string, error) {
-	if path == "-" {
-		return textin.ReadAll(a.stdin, limit)
-	}
-	return textin.ReadFile(path, limit)
-}
-
 func (a *app) readTokenFile(path string) (string, error) {
 	text, err := a.readText(path, maxTokenInput)
 	if text = textin.Token(text); err == nil && text == "" {

@@ -1,0 +1,20 @@
+package cli
+
+import (
+	"heavymeta.art/hvym/internal/metrics"
+)
+
+func serveMetrics(s *station) servePart {
+	var listen string
+	parsedFlag(s.cmd, &listen, "metrics-listen", "HOST:PORT", "", "serve /metrics and /debug/pprof/ here, to anyone who can connect", parseListen)
+	return servePart{attach: func() error {
+		if listen == "" {
+			return nil
+		}
+		address, err := s.serveAside("metrics-listen", listen, metrics.Handler(s.relay, s.meter))
+		if err == nil {
+			s.log.Info("serving metrics", "url", "http://"+address.String()+"/metrics")
+		}
+		return err
+	}}
+}

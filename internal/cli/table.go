@@ -1,0 +1,24 @@
+package cli
+
+import (
+	"fmt"
+	"strings"
+	"text/tabwriter"
+
+	"heavymeta.art/hvym/internal/printable"
+)
+
+// printTable prints rows in columns, or document under --json. Cells may come from a relay.
+func (a *app) printTable(document any, rows [][]string) error {
+	if a.json {
+		return a.printJSON(document)
+	}
+	table := tabwriter.NewWriter(a.stdout, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		for i, cell := range row {
+			row[i] = printable.Text(cell)
+		}
+		_, _ = fmt.Fprintln(table, strings.Join(row, "\t"))
+	}
+	return table.Flush()
+}
