@@ -26,9 +26,10 @@ const (
 	// Only a stream that has moved provenBytes gets this allowance: socket
 	// buffers swallow less than that from a visitor who never reads.
 	schedulingDelay = 5 * time.Millisecond
-	provenBytes     = 1 << 20
+	provenBytes     = 512 << 10
 
-	// Below this round trip Initial moves provenBytes in a blink, so a window waits for that proof.
+	// Below this round trip half of Initial moves provenBytes in a blink, so a
+	// stream makes do with that half until then.
 	shortLink = 2 * time.Millisecond
 )
 
@@ -36,14 +37,15 @@ const (
 var ErrOverdrawn = errors.New("the peer went beyond its credit")
 
 // A Window is the receiving side's account of one stream. Each of its bytes is
-// credit at the peer, waiting for the reader, or drained and not yet granted
-// again. It is not safe for concurrent use.
+// credit at the peer, waiting for the reader, drained and not yet granted
+// again, or withheld. It is not safe for concurrent use.
 type Window struct {
 	budget *Budget
 
-	size    int // of which size-Initial is taken from budget
-	credit  int
-	drained int
+	size     int // of which size-Initial is taken from budget
+	credit   int
+	drained  int
+	withheld int
 
 	total     int64 // drained since the start
 	lastGrant time.Time
@@ -80,17 +82,28 @@ func (w *Window) Grant(now time.Time, roundTrip time.Duration) int {
 	if w.total >= provenBytes {
 		roundTrip = max(roundTrip, schedulingDelay)
 	}
+	if roundTrip < shortLink {
+		withhold := min(w.drained, Initial/2-w.withheld)
+		w.withheld += withhold
+		return w.regrant(-withhold, now)
+	}
 	timeToDrain := float64(now.Sub(w.lastGrant)) * float64(w.size) / float64(w.drained)
 	change := 0
 	switch {
-	case timeToDrain < growWithin*float64(roundTrip) && roundTrip >= shortLink:
+	case timeToDrain < growWithin*float64(roundTrip):
 		change = w.budget.take(2*w.drained, w.size-Initial)
 	case timeToDrain > shrinkBeyond*float64(roundTrip):
 		change = -min(w.drained/2, w.size-Initial)
 		w.budget.give(-change)
 	}
-	grant := w.drained + change
 	w.size += change
+	change, w.withheld = change+w.withheld, 0
+	return w.regrant(change, now)
+}
+
+// regrant turns what was drained, and extra, into credit.
+func (w *Window) regrant(extra int, now time.Time) int {
+	grant := w.drained + extra
 	w.credit += grant
 	w.drained, w.lastGrant = 0, now
 	return grant

@@ -104,7 +104,7 @@ func TestWindowsKeepTheirAccounts(t *testing.T) {
 				var grown [2]int
 				for i, s := range streams {
 					movable := s.credit + sum(s.grants) + sum(s.returns) + s.buffered
-					if movable+s.window.drained != s.window.Size() {
+					if movable+s.window.drained+s.window.withheld != s.window.Size() {
 						t.Fatalf("credit was lost or made up: %+v", s)
 					}
 					if movable == 0 || s.window.Size() < Initial {
@@ -162,14 +162,19 @@ func TestOneStreamLeavesRoomForOthers(t *testing.T) {
 }
 
 func TestOnAShortLinkAWindowWaitsForProof(t *testing.T) {
+	const piece = 16 << 10
 	now := time.Unix(0, 0)
 	w := NewWindow(NewBudget(64<<20, nil), now)
-	for drained := 16 << 10; drained <= provenBytes; drained += 16 << 10 {
+	credit := Initial
+	for drained := piece; drained <= provenBytes; drained += piece {
 		now = now.Add(time.Microsecond)
-		w.Drain(16 << 10)
-		w.Grant(now, time.Millisecond)
-		if grown := w.Size() > Initial; grown != (drained == provenBytes) {
-			t.Fatalf("the window is %d after %d bytes", w.Size(), drained)
+		w.Drain(piece)
+		credit += w.Grant(now, time.Millisecond) - piece
+		if drained > piece && drained < provenBytes && credit != Initial/2 {
+			t.Fatalf("the credit is %d after %d bytes", credit, drained)
 		}
+	}
+	if credit <= Initial || credit != w.Size() {
+		t.Fatalf("once proven, the credit is %d in a window of %d", credit, w.Size())
 	}
 }
