@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,7 +22,11 @@ import (
 // SaveInterval is how often Save should run, and so the most that a crash can lose.
 const SaveInterval = 2 * time.Second
 
-const prefix = "usage/"
+const (
+	prefix = "usage/"
+	// pruneBatch keeps each change far below what a fleet's store takes.
+	pruneBatch = 1000
+)
 
 var (
 	pageTooFast = &page.Page{
@@ -234,15 +240,19 @@ func (m *Meter) Prune(ctx context.Context) error {
 		return err
 	}
 	month := m.now().UTC().Format("2006-01")
-	return m.store.Update(ctx, func(tx store.Tx) (err error) {
-		for address, seen := range all {
-			if seen.Month >= month {
-				continue
+	maps.DeleteFunc(all, func(_ string, seen Totals) bool { return seen.Month >= month })
+	for batch := range slices.Chunk(slices.Sorted(maps.Keys(all)), pruneBatch) {
+		err := m.store.Update(ctx, func(tx store.Tx) (err error) {
+			for _, address := range batch {
+				if current, _, _ := store.Load[Totals](tx, prefix+address); current.Month == all[address].Month {
+					err = errors.Join(err, tx.Delete(prefix+address))
+				}
 			}
-			if current, _, _ := store.Load[Totals](tx, prefix+address); current.Month == seen.Month {
-				err = errors.Join(err, tx.Delete(prefix+address))
-			}
+			return err
+		})
+		if err != nil {
+			return err
 		}
-		return err
-	})
+	}
+	return nil
 }

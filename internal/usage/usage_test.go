@@ -1,7 +1,9 @@
 package usage
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"testing"
 	"time"
 
@@ -68,5 +70,31 @@ func TestASpentQuotaHoldsDuringASaveAndWhenTheStoreFails(t *testing.T) {
 	}
 	if after := a.Begin(); !errors.Is(during, pageQuota) || !errors.Is(after, pageQuota) {
 		t.Errorf("a request got %v during the save and %v after it, want the quota's page", during, after)
+	}
+}
+
+// counted counts updates.
+type counted struct {
+	store.Store
+	updates int
+}
+
+func (c *counted) Update(ctx context.Context, change func(store.Tx) error) error {
+	c.updates++
+	return c.Store.Update(ctx, change)
+}
+
+// A fleet's store refuses a change of over 16 MiB.
+func TestManyTotalsArePrunedInSeveralChanges(t *testing.T) {
+	s := &counted{Store: storetest.File(t)}
+	err := s.Store.Update(t.Context(), func(tx store.Tx) (err error) {
+		for i := range 2*pruneBatch + 1 {
+			err = errors.Join(err, store.Save(tx, fmt.Sprint(prefix, i), Totals{Month: "2020-01"}))
+		}
+		return errors.Join(err, store.Save(tx, prefix+"later", Totals{Month: "9999-01"}))
+	})
+	err = errors.Join(err, New(s, Limits{}).Prune(t.Context()))
+	if left, _ := store.LoadAll[Totals](s, prefix); err != nil || len(left) != 1 || s.updates != 3 {
+		t.Errorf("%d totals are left after %d changes: %v", len(left), s.updates, err)
 	}
 }
