@@ -50,8 +50,8 @@ func TestAFailedOrderWaitsFromAMinuteToAnHour(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := new(unreadyStore)
 		m := &ACME{options: Options{Store: s, Logger: slog.New(slog.DiscardHandler)}, ctx: t.Context(), attempts: map[string]*attempt{}}
-		for i, minutes := range []time.Duration{1, 2, 4, 8, 16, 32, 60, 60} {
-			for _, pause := range []time.Duration{minutes*time.Minute - time.Second, time.Second} {
+		for i, minutes := range []int{1, 2, 4, 8, 16, 32, 60, 60} {
+			for _, pause := range []time.Duration{time.Duration(minutes)*time.Minute - time.Second, time.Second} {
 				if <-m.start("a.test", "key"); s.orders != i+1 {
 					t.Fatalf("%d orders, want %d", s.orders, i+1)
 				}

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -71,7 +72,9 @@ func (a *app) readTunnlerDomains(ctx context.Context, from string) ([]domains.Cl
 	ctx, cancel := context.WithTimeout(ctx, tunnlerRedisLimit)
 	defer cancel()
 	claims, skipped, err := tunnler.ReadDomains(ctx, db)
-	if err != nil {
+	if errors.Is(err, tunnler.ErrTooManyDomains) {
+		return nil, nil, withHint(fmt.Errorf("cannot read the Redis at %s: %w", options.Addr, err), "copy them in parts to other databases, and import each")
+	} else if err != nil {
 		return nil, nil, withHint(fmt.Errorf("cannot read the Redis at %s: %w", options.Addr, err), "check the address; a URL with a password goes in %s", tunnlerRedisVariable)
 	}
 	if len(claims)+len(skipped) == 0 {

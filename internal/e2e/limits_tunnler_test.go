@@ -76,7 +76,7 @@ func TestTunnlerMessagesHaveTheirSizes(t *testing.T) {
 func TestTunnlerLinkMaySendABurstOfMessages(t *testing.T) {
 	t.Parallel()
 	d := startTunnlerRelay(t, relay.Options{}).desktopSite(t)
-	for pongs := 0; pongs < 2000; pongs++ {
+	for pongs := range 2000 {
 		check(t, d.WriteJSON(map[string]any{"type": "ping"}))
 		if _, _, err := d.ReadMessage(); pongs >= 200 && websocket.IsCloseError(err, 4029) {
 			return

@@ -57,7 +57,7 @@ func TestAnErrorPageWaitsHalfASecondForTheBody(t *testing.T) {
 			in, started := New(), time.Now()
 			body, visitor := io.Pipe()
 			time.AfterFunc(delay, func() { _ = visitor.Close() })
-			check(t, in.Adapter("web", "")(httptest.NewRequest("POST", "/", body), down.Response).Body.Close())
+			check(t, in.Adapter("web", "")(httptest.NewRequest(http.MethodPost, "/", body), down.Response).Body.Close())
 			if took := time.Since(started); took > 500*time.Millisecond || in.snapshot().captures[0].request.whole() != whole {
 				t.Errorf("a body after %v: the page took %v; want it whole: %v", delay, took, whole)
 			}

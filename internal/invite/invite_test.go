@@ -15,6 +15,7 @@ import (
 	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/store/storetest"
 	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/tunnel/relay"
 )
 
 func must[T any](value T, err error) T {
@@ -152,6 +153,19 @@ func TestAnInviteNeedsItsMakerToBeAnAdminStill(t *testing.T) {
 	}
 	must(r.bootstrap(ctx, second.Address(), finished))
 	must(r.bootstrap(ctx, deputy, ceremony(t, r, relays.Token, first)))
+}
+
+func TestAGuestsLinkLastsTwoMinutes(t *testing.T) {
+	r, now := registry(storetest.File(t), root), time.Now()
+	r.now = func() time.Time { return now }
+	given := pass(must(r.Create(t.Context(), root.Address(), Terms{})).Token, first.Address())
+	soon, limit := now.Add(119*time.Second), now.Add(2*time.Minute)
+	for asked, want := range map[time.Time]time.Time{soon: soon, now.Add(MaxTTL): limit, {}: limit} {
+		g := relay.Grant{Address: first.Address(), Expires: asked}
+		if refusal := r.vouch(given, &g); refusal != nil || !g.Expires.Equal(want) {
+			t.Errorf("a token that ends at %v gave a link until %v: %v", asked, g.Expires, refusal)
+		}
+	}
 }
 
 func TestInvitesAreBoundedAndPruned(t *testing.T) {

@@ -24,6 +24,9 @@ const (
 	maxDomainRecord = 4 << 10
 )
 
+// ErrTooManyDomains means that a Redis holds more than ReadDomains takes.
+var ErrTooManyDomains = errors.New("it has over 100,000 domains")
+
 // ReadDomains returns the domains in a Tunnler's Redis, and the records that it
 // cannot use. It writes nothing.
 func ReadDomains(ctx context.Context, db *redis.Client) (claims []domains.Claim, skipped []domains.Skipped, err error) {
@@ -31,7 +34,7 @@ func ReadDomains(ctx context.Context, db *redis.Client) (claims []domains.Claim,
 	scan := db.ScanType(ctx, 0, domainKeyPrefix+"*", 1000, "string").Iterator()
 	for key := range scan.Vals(ctx) {
 		if keys[key] = true; len(keys) > maxRedisDomains {
-			return nil, nil, fmt.Errorf("it has over %d domains", maxRedisDomains)
+			return nil, nil, ErrTooManyDomains
 		}
 	}
 	if err := scan.Err(); err != nil {
