@@ -129,3 +129,11 @@ func TestAcknowledgedNamesSurviveAKill(t *testing.T) {
 		}
 	}
 }
+
+func TestACommandsLinkIsNotLoggedAsLost(t *testing.T) {
+	t.Parallel()
+	operator := newUser(t)
+	r := operator.serve(t, 0, "--log-level", "debug")
+	operator.run(t, "name", "list", "--key", "relay", "--relay", r.url)
+	r.awaitOutput(t, `"level":"DEBUG","msg":"link closed"`)
+}

@@ -81,7 +81,11 @@ func (s *session) run() {
 	if refusal != nil {
 		s.link.CloseWith(refusal.Code, refusal.Reason)
 	}
-	s.log.Info("link closed", "reason", s.link.Err())
+	level := slog.LevelInfo
+	if g := s.seat.Grant; len(g.Services) == 0 && !g.Sibling && errors.Is(s.link.Err(), mux.ErrLost) {
+		level = slog.LevelDebug // a command hangs up once it has its answer
+	}
+	s.log.Log(context.Background(), level, "link closed", "reason", s.link.Err())
 }
 
 // receive handles messages until the link ends, or until one must end it.
