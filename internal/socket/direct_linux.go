@@ -7,13 +7,21 @@ import (
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
 	"syscall"
+	"time"
 	"unsafe"
 )
 
-// longStreak is how many calls in a row may find the socket ready before one is
-// made in the usual way. That wakes the monitor, which alone can preempt a busy reader.
-const longStreak = 64
+// Only the monitor can preempt a goroutine, so one call in each monitorPeriod is
+// made in the usual way. Between them, long work after a read delays other
+// goroutines until the process's next timer.
+const monitorPeriod = 10 * time.Millisecond
+
+var (
+	epoch         = time.Now()
+	nextUsualCall atomic.Int64 // since epoch; there is one monitor in a process
+)
 
 // Direct returns conn with reads and writes that do not tell Go's scheduler of
 // their system calls, which never block. Telling it wakes its monitor thread and
@@ -46,7 +54,6 @@ type transfer struct {
 	buffer []byte
 	done   int
 	errno  syscall.Errno
-	streak int
 }
 
 func (d *direct) Read(p []byte) (int, error) {
@@ -93,12 +100,11 @@ func (t *transfer) send(fd uintptr) bool {
 // call moves what it can of the rest of the buffer, and reports false if the socket is not ready.
 func (t *transfer) call(trap, fd, flags uintptr) bool {
 	for rest := t.buffer[t.done:]; ; {
-		n, errno := t.enter(trap, fd, rest, flags)
+		n, errno := enter(trap, fd, rest, flags)
 		switch errno {
 		case syscall.EINTR:
 			continue
 		case syscall.EAGAIN:
-			t.streak = 0
 			return false
 		case 0:
 			t.done += int(n) //nolint:gosec // at most len(rest)
@@ -109,8 +115,9 @@ func (t *transfer) call(trap, fd, flags uintptr) bool {
 }
 
 //nolint:gosec // the kernel is given a slice and its length
-func (t *transfer) enter(trap, fd uintptr, p []byte, flags uintptr) (n uintptr, errno syscall.Errno) {
-	if t.streak++; t.streak%longStreak == 0 {
+func enter(trap, fd uintptr, p []byte, flags uintptr) (n uintptr, errno syscall.Errno) {
+	if now := time.Since(epoch); int64(now) >= nextUsualCall.Load() {
+		nextUsualCall.Store(int64(now + monitorPeriod))
 		n, _, errno = syscall.Syscall6(trap, fd, uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), flags, 0, 0)
 	} else {
 		n, _, errno = syscall.RawSyscall6(trap, fd, uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), flags, 0, 0)

@@ -1,7 +1,6 @@
 package socket
 
 import (
-	"errors"
 	"net"
 	"syscall"
 )
@@ -16,16 +15,12 @@ const (
 // calls for each connection that it accepts.
 func keepAliveByInheritance() net.ListenConfig {
 	return net.ListenConfig{KeepAlive: -1, Control: func(_, _ string, raw syscall.RawConn) error {
-		var failed error
-		err := raw.Control(func(fd uintptr) {
-			set := func(level, option, value int) error { return syscall.SetsockoptInt(int(fd), level, option, value) }
-			failed = errors.Join(
-				set(syscall.SOL_SOCKET, syscall.SO_KEEPALIVE, 1),
-				set(syscall.IPPROTO_TCP, syscall.TCP_KEEPIDLE, keepAliveSeconds),
-				set(syscall.IPPROTO_TCP, syscall.TCP_KEEPINTVL, keepAliveSeconds),
-				set(syscall.IPPROTO_TCP, syscall.TCP_KEEPCNT, keepAliveProbes),
-			)
+		return raw.Control(func(fd uintptr) {
+			set := func(level, option, value int) { _ = syscall.SetsockoptInt(int(fd), level, option, value) } // Go does without, too
+			set(syscall.SOL_SOCKET, syscall.SO_KEEPALIVE, 1)
+			set(syscall.IPPROTO_TCP, syscall.TCP_KEEPIDLE, keepAliveSeconds)
+			set(syscall.IPPROTO_TCP, syscall.TCP_KEEPINTVL, keepAliveSeconds)
+			set(syscall.IPPROTO_TCP, syscall.TCP_KEEPCNT, keepAliveProbes)
 		})
-		return errors.Join(err, failed)
 	}}
 }

@@ -1,4 +1,4 @@
-// Package socket reaches the TCP options and calls that net.Conn hides. Each function
+// Package socket reaches the TCP options and calls that net.Conn hides. Each option
 // looks through wrappers such as TLS, and does nothing to other connections.
 package socket
 
