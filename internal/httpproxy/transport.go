@@ -20,7 +20,7 @@ const (
 // in both directions at once, and keeps connections for later requests. The
 // body of a 101 response is a net.Conn.
 type Transport struct {
-	// Dial opens a connection. If that has a method Reusable() bool, it is asked
+	// Dial opens a connection. If that has a method Recycle() bool, it is asked
 	// before each reuse.
 	Dial func(context.Context) (net.Conn, error)
 
@@ -80,16 +80,16 @@ func (t *Transport) take() *wire {
 }
 
 func reusable(conn net.Conn) bool {
-	if c, ok := conn.(interface{ Reusable() bool }); ok {
-		return c.Reusable()
+	if c, ok := conn.(interface{ Recycle() bool }); ok {
+		return c.Recycle()
 	}
 	return socket.Quiet(conn)
 }
 
 func (t *Transport) put(w *wire) {
 	// A socket is asked only when it is taken, since asking costs a system call.
-	c, knows := w.conn.(interface{ Reusable() bool })
-	keep := w.reader.Buffered() == 0 && (!knows || c.Reusable())
+	c, knows := w.conn.(interface{ Recycle() bool })
+	keep := w.reader.Buffered() == 0 && (!knows || c.Recycle())
 	t.mu.Lock()
 	if keep = keep && !t.closed && len(t.idle) < maxIdle; keep {
 		t.idle = append(t.idle, idleWire{w, time.Now()})

@@ -28,9 +28,9 @@ const (
 	schedulingDelay = 5 * time.Millisecond
 	provenBytes     = 512 << 10
 
-	// Below this round trip half of Initial moves provenBytes in a blink, so a
-	// stream makes do with that half until then.
-	shortLink = 2 * time.Millisecond
+	// Below this round trip a stream makes do with half of Initial until it has
+	// moved provenBytes. That takes 15 round trips.
+	shortLink = time.Millisecond
 )
 
 // ErrOverdrawn means that the peer spent or returned credit that it did not have.
@@ -47,7 +47,7 @@ type Window struct {
 	drained  int
 	withheld int
 
-	total     int64 // drained since the start
+	total     int64 // drained by this reader
 	lastGrant time.Time
 	released  bool
 }
@@ -82,7 +82,7 @@ func (w *Window) Grant(now time.Time, roundTrip time.Duration) int {
 	if w.total >= provenBytes {
 		roundTrip = max(roundTrip, schedulingDelay)
 	}
-	if roundTrip < shortLink {
+	if roundTrip > 0 && roundTrip < shortLink {
 		withhold := min(w.drained, Initial/2-w.withheld)
 		w.withheld += withhold
 		return w.regrant(-withhold, now)
@@ -108,6 +108,9 @@ func (w *Window) regrant(extra int, now time.Time) int {
 	w.drained, w.lastGrant = 0, now
 	return grant
 }
+
+// ForgetProof is for a stream that gets another reader.
+func (w *Window) ForgetProof() { w.total = 0 }
 
 // Return accounts for n bytes of credit that an idle sender hands back, and
 // returns the credit to send, which may be none.

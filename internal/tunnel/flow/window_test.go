@@ -37,7 +37,7 @@ func TestWindowsKeepTheirAccounts(t *testing.T) {
 		shared := NewBudget(sharedSize, nil)
 		links := []*Budget{NewBudget(linkSize, shared), NewBudget(linkSize, shared)}
 		now := time.Unix(0, 0)
-		roundTrip := time.Duration(rapid.IntRange(0, 200).Draw(t, "ms")) * time.Millisecond
+		roundTrip := time.Duration(rapid.IntRange(0, 200_000).Draw(t, "µs")) * time.Microsecond
 		streams := make([]*model, 4)
 		reopen := func(i int) { streams[i] = &model{window: NewWindow(links[i%2], now), credit: Initial} }
 		for i := range streams {
@@ -169,7 +169,7 @@ func TestOnAShortLinkAWindowWaitsForProof(t *testing.T) {
 	for drained := piece; drained <= provenBytes; drained += piece {
 		now = now.Add(time.Microsecond)
 		w.Drain(piece)
-		credit += w.Grant(now, time.Millisecond) - piece
+		credit += w.Grant(now, shortLink/2) - piece
 		if drained > piece && drained < provenBytes && credit != Initial/2 {
 			t.Fatalf("the credit is %d after %d bytes", credit, drained)
 		}

@@ -111,7 +111,9 @@ func (l *Link) handle(line []byte) error {
 	case typePing:
 		_ = l.Send(control{Type: typePong})
 	case typePong:
-		l.pulse.answered()
+		if l.pulse.answered() {
+			l.ping()
+		}
 	case typeClose:
 		return &CloseError{Code: m.Code, Reason: m.Reason}
 	default:

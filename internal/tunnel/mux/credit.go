@@ -17,7 +17,7 @@ func (s *Stream) receive(f frame) error {
 	err := s.window.Receive(f.body)
 	s.acknowledged = s.acknowledged || f.flags&flagACK != 0
 	acknowledged := s.acknowledged
-	// yamux never sees the data, so its window is reopened here.
+	// yamux never sees the data, so its window is reopened here, for peers that heed it.
 	if s.unreported += f.body; s.unreported >= yamuxRefill && err == nil {
 		s.unreported -= yamuxRefill
 		_ = s.link.sendFrame(windowUpdate(s.id, 0, yamuxRefill), nil) // a failure ends the link
@@ -67,7 +67,7 @@ func (s *Stream) takeTurn(ctx context.Context, want int) (int, error) {
 			return 0, context.Cause(ctx)
 		}
 	}
-	if s.link.queue.room.Acquire(ctx, int64(n)) != nil {
+	if s.link.queue.room.Acquire(ctx, int64(headerSize+n)) != nil {
 		_ = s.addCredit(n)
 		return 0, context.Cause(ctx)
 	}
@@ -135,10 +135,11 @@ func (s *Stream) sendBytes(kind string, n int) {
 	}
 }
 
-// Reusable reports whether the stream is open in both directions and its window
-// has not grown. The next exchange should not inherit a window that it has not earned.
-func (s *Stream) Reusable() bool {
+// Recycle prepares the stream for another exchange, which must earn its own window.
+// It reports false unless both directions are open and the window has not grown.
+func (s *Stream) Recycle() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.window.ForgetProof()
 	return s.readErr == nil && s.window.Size() == flow.Initial
 }

@@ -54,11 +54,12 @@ func windowUpdate(stream uint32, flags uint16, delta int) [headerSize]byte {
 
 // sendFrame queues a frame. It fails only if the link must end, and ends it.
 func (l *Link) sendFrame(header [headerSize]byte, body []byte) error {
-	if l.queue.add(header, body) != nil {
-		_ = l.transport.Close() // readControl then ends the link
-		return ErrLost
+	err := l.queue.add(header, body)
+	if err != nil {
+		l.cancel(err)
+		_ = l.transport.Close() // readControl then ends the streams, whose locks the caller may hold
 	}
-	return nil
+	return err
 }
 
 func (l *Link) sendData(stream uint32, data []byte) error {

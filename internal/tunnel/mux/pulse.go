@@ -12,6 +12,8 @@ const (
 	deadTicks = 6
 	// Each end pings after pingTicks ticks in which it sent no control message.
 	pingTicks = 2
+	// A link starts with firstPings in a row, since the very first also times the handshake's last work.
+	firstPings = 4
 )
 
 // pulse tracks whether the peer is alive, and how far away it is. Any byte
@@ -26,6 +28,7 @@ type pulse struct {
 	silent, quiet int
 	pingSent      time.Time // of the oldest unanswered ping
 	unanswered    int
+	answers       int
 }
 
 func (l *Link) startPulse() {
@@ -76,17 +79,20 @@ func (l *Link) ping() {
 	_ = l.Send(control{Type: typePing})
 }
 
-func (p *pulse) answered() {
+// answered notes a pong, and reports whether to ping again at once.
+func (p *pulse) answered() bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.unanswered == 0 {
-		return
+		return false
 	}
 	p.unanswered--
 	sample := max(1, int64(time.Since(p.pingSent)))
 	if shortest := p.roundTrip.Load(); shortest == 0 || sample < shortest {
 		p.roundTrip.Store(sample)
 	}
+	p.answers++
+	return p.answers < firstPings
 }
 
 func (p *pulse) stop() {

@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 )
@@ -13,15 +14,18 @@ const (
 	// maxFrame is the most that a stream writes in one turn.
 	maxFrame = 64 << 10
 
-	// MaxBatch bounds the stream data that waits for the connection, and so
+	// maxBatch bounds the data frames that wait for the connection, and so
 	// what a control message can find in front of it.
-	MaxBatch = 256 << 10
+	maxBatch = 4 * (headerSize + maxFrame)
 
 	// enoughFrames make the cost of a write small beside theirs.
 	enoughFrames = 12
 
+	// A frame that follows a write this closely is not a lone one.
+	busyWithin = 200 * time.Microsecond
+
 	// maxQueued is reached only by a peer that provokes replies and does not read them.
-	maxQueued = MaxBatch + 1<<20
+	maxQueued = maxBatch + 1<<20
 )
 
 // batches lends buffers to busy links, so that idle ones hold none.
@@ -54,7 +58,7 @@ type sendQueue struct {
 }
 
 func newSendQueue(sink io.Writer) *sendQueue {
-	return &sendQueue{sink: sink, room: semaphore.NewWeighted(MaxBatch), wake: make(chan struct{}, 1)}
+	return &sendQueue{sink: sink, room: semaphore.NewWeighted(maxBatch), wake: make(chan struct{}, 1)}
 }
 
 // Write takes a frame from yamux, which is never more than a header.
@@ -75,13 +79,15 @@ func (q *sendQueue) add(header [headerSize]byte, body []byte) error {
 	if len(b.bytes)+len(body) > maxQueued {
 		return violation("it does not read")
 	}
-	if len(b.bytes)+len(body) > maxFrame && cap(b.bytes) < MaxBatch {
-		b.bytes = slices.Grow(b.bytes, MaxBatch) // in one step, which leaves less garbage
+	if len(b.bytes)+len(body) > maxFrame && cap(b.bytes) < maxBatch {
+		b.bytes = slices.Grow(b.bytes, maxBatch) // in one step, which leaves less garbage
 	}
 	b.bytes = append(append(b.bytes, header[:]...), body...)
 	if f.stream != controlID {
 		b.frames++
-		b.streamData += len(body)
+		if len(body) > 0 {
+			b.streamData += headerSize + len(body)
+		}
 	}
 	switch {
 	case b.frames >= enoughFrames && !q.hurried:
@@ -97,10 +103,12 @@ func (q *sendQueue) add(header [headerSize]byte, body []byte) error {
 
 // run writes batches until stop is closed.
 func (q *sendQueue) run(stop <-chan struct{}) {
-	for {
+	for lastFlush := (time.Time{}); ; lastFlush = time.Now() {
 		select {
 		case <-q.wake:
-			runtime.Gosched() // streams that are ready to write join this batch
+			if time.Since(lastFlush) < busyWithin {
+				runtime.Gosched() // streams that are ready to write join this batch
+			}
 			q.flush()
 		case <-stop:
 			return

@@ -1,0 +1,69 @@
+package mux
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"testing"
+	"time"
+
+	"heavymeta.art/hvym/internal/tunnel/flow"
+)
+
+// unsent returns a link whose frames stay in its queue.
+func unsent(t *testing.T) *Link {
+	l := &Link{queue: newSendQueue(io.Discard), budget: flow.NewBudget(linkBudget, nil), transport: io.NopCloser(nil)}
+	l.queue.writing.Lock()
+	t.Cleanup(l.queue.writing.Unlock)
+	l.ctx, l.cancel = context.WithCancelCause(t.Context())
+	return l
+}
+
+func TestTinyWritesWaitForRoomInsteadOfEndingTheLink(t *testing.T) {
+	l := unsent(t)
+	s := newStream(l, 3, true)
+	check(t, s.addCredit(maxQueued))
+	for range maxBatch / (headerSize + 1) {
+		_, err := s.Write([]byte{1})
+		check(t, err)
+	}
+	check(t, s.SetWriteDeadline(time.Now().Add(time.Millisecond)))
+	if _, err := s.Write([]byte{1}); !errors.Is(err, os.ErrDeadlineExceeded) {
+		t.Fatalf("a write to a full queue gave %v", err)
+	}
+}
+
+func TestAPeerThatDoesNotReadItsRepliesEndsTheLink(t *testing.T) {
+	l := unsent(t)
+	for range maxQueued / headerSize {
+		check(t, l.handle([]byte(`{"type":"ping"}`)))
+	}
+	if queued := len(l.queue.pending.bytes); !errors.Is(l.Err(), ErrProtocol) || queued > maxQueued {
+		t.Fatalf("got %v, with %d bytes queued", l.Err(), queued)
+	}
+}
+
+func TestYamuxsOwnWindowIsReopened(t *testing.T) {
+	l := unsent(t)
+	s := newStream(l, 3, true)
+	s.unreported = yamuxRefill - 1
+	check(t, s.receive(frame{stream: 3, body: 1}))
+	if want := windowUpdate(3, 0, yamuxRefill); l.queue.pending == nil || string(l.queue.pending.bytes) != string(want[:]) {
+		t.Fatalf("queued %v", l.queue.pending)
+	}
+}
+
+func TestARecycledStreamEarnsItsWindowAnew(t *testing.T) {
+	const exchange = 32 << 10
+	l := unsent(t)
+	l.pulse.roundTrip.Store(int64(100 * time.Microsecond))
+	s := newStream(l, 3, true)
+	for i := range 100 {
+		s.lastRead = exchange
+		s.drainLastRead()
+		if !s.Recycle() {
+			t.Fatalf("after %d small exchanges the window is %d", i+1, s.window.Size())
+		}
+	}
+}
