@@ -63,7 +63,7 @@ func FuzzSize(f *testing.F) {
 
 // FuzzFlagValues checks that times, ranges and listening addresses are in bounds and survive being written.
 func FuzzFlagValues(f *testing.F) {
-	for _, seed := range []string{"8000", "2026-01-02T15:04:05+02:00", "253402300800", "192.0.2.7/24", "::ffff:192.0.2.7", "::ffff:192.0.2.0/120", "20000 - 20100", "[::1]:0"} {
+	for _, seed := range []string{"8000", "2026-01-02T15:04:05+02:00", "253402300800", "9999-12-31T23:59:59-01:00", "192.0.2.7/24", "::ffff:192.0.2.7", "::ffff:192.0.2.0/120", "20000 - 20100", "[::1]:0"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

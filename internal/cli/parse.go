@@ -43,7 +43,7 @@ func parseTime(text string) (time.Time, error) {
 	if seconds, err := strconv.ParseInt(text, 10, 64); err == nil && seconds >= 0 && seconds <= lastUnixSecond {
 		return time.Unix(seconds, 0), nil
 	}
-	if t, err := time.Parse(time.RFC3339, text); err == nil && t.Unix() >= 0 {
+	if t, err := time.Parse(time.RFC3339, text); err == nil && t.Unix() >= 0 && t.Unix() <= lastUnixSecond {
 		return t, nil
 	}
 	return time.Time{}, fmt.Errorf("%q is not a time; write Unix seconds, or RFC 3339 such as 2026-01-02T15:04:05Z", text)
