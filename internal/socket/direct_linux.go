@@ -107,7 +107,7 @@ func (t *transfer) call(trap, fd, flags uintptr) bool {
 		case syscall.EAGAIN:
 			return false
 		case 0:
-			t.done += int(n) //nolint:gosec // at most len(rest)
+			t.done += int(n)
 		}
 		t.errno = errno
 		return true
