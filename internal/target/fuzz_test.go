@@ -14,7 +14,7 @@ func FuzzParse(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		target, err := Parse(text)
-		if err != nil || strings.ContainsAny(target.Host, "[]") { // a stray bracket is refused only by the dial
+		if err != nil {
 			return
 		}
 		host, _, err := net.SplitHostPort(target.Address())

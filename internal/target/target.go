@@ -43,7 +43,7 @@ func Parse(text string) (Target, error) {
 		address = ":" + address
 	}
 	u, err := url.Parse(scheme + "://" + address)
-	if err != nil || u.Host == "" {
+	if err != nil || u.Host == "" || strings.ContainsAny(u.Hostname(), "[]") {
 		return Target{}, errForm
 	}
 	if u.User != nil || u.RawQuery != "" || u.Fragment != "" || strings.Trim(u.Path, "/") != "" {
