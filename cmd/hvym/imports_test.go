@@ -18,6 +18,7 @@ func TestSlowPackagesStayOut(t *testing.T) {
 	for _, slow := range []string{
 		"expvar",
 		"html/template",
+		"github.com/VictoriaMetrics/metrics",
 		"github.com/creachadair/jrpc2",
 		"github.com/spf13/viper",
 		"github.com/stellar/go-stellar-sdk/amount",
