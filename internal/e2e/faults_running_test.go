@@ -39,6 +39,7 @@ func TestFaultDiskFillsUnderARunningRelay(t *testing.T) {
 	get(t, site).want(t, http.StatusOK, "hello")
 
 	r.setRoom(t, unix.RLIM_INFINITY)
+	raw.online(t, "db")
 	dev.run(t, "name", "claim", "after")
 	r.signal(t, syscall.SIGTERM)
 	r.wantExit(t, 0)

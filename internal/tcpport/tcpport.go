@@ -18,6 +18,7 @@ import (
 
 	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/tunnel"
 )
 
 // ErrExhausted means that no port of the range can be had.
@@ -117,7 +118,7 @@ func (p *Pool) Listen(route string) (net.Listener, error) {
 		if err := p.save(port, route); err != nil {
 			_ = inner.Close()
 			p.log.Error("cannot save a TCP port", "error", err)
-			return nil, store.ErrUnavailable // the cause would name the relay's files to a client
+			return nil, tunnel.Refuse(tunnel.CodeUnavailable, "%v", store.ErrUnavailable) // the cause would name the relay's files to a client
 		}
 		maps.DeleteFunc(p.leases, func(_ int, l *lease) bool { return l.route == route && !l.listening })
 		held := &lease{route: route, listening: true}

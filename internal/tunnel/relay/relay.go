@@ -33,7 +33,7 @@ type Access interface {
 	Admit(identity.Address) *tunnel.Refusal
 }
 
-// Ports gives a TCP route its public port.
+// Ports gives a TCP route its public port. An error that is no Refusal counts as a limit.
 type Ports interface {
 	Listen(route string) (net.Listener, error)
 }

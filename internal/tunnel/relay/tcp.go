@@ -33,7 +33,9 @@ func (r *Relay) passListener(old, next *Binding) *tunnel.Refusal {
 		return tunnel.Refuse(tunnel.CodeUnsupported, "this relay offers no TCP ports; its operator can add them with --tcp-ports")
 	default:
 		listener, err := r.options.Ports.Listen(next.label)
-		if err != nil {
+		if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok {
+			return refusal
+		} else if err != nil {
 			return tunnel.Refuse(tunnel.CodeLimit, "%v", err)
 		}
 		next.listener = listener
