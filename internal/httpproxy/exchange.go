@@ -31,7 +31,7 @@ type exchange struct {
 
 func (t *Transport) exchange(w *wire, req *http.Request) (*http.Response, error) {
 	e := &exchange{transport: t, wire: w}
-	e.detach = context.AfterFunc(req.Context(), func() { socket.Abort(w.conn) }) // a FIN would wait behind an unread upload
+	e.detach = context.AfterFunc(req.Context(), e.abort)
 	w.expectHead()
 	resp, err := e.run(req)
 	if err != nil {
@@ -93,7 +93,7 @@ func (e *exchange) send(req *http.Request) error {
 		// After a failed write the response may say why, so its reader keeps the connection.
 		var writeErr *splice.WriteError
 		if err != nil && !errors.As(err, &writeErr) {
-			_ = e.wire.conn.Close()
+			e.abort()
 		}
 		e.release(err == nil)
 	}()
@@ -151,8 +151,15 @@ func (e *exchange) Close() error {
 		return nil
 	}
 	e.detach()
+	if e.upload.unfinished() {
+		e.abort()
+		return nil
+	}
 	return e.wire.conn.Close()
 }
+
+// abort resets the connection: a FIN would wait behind an unread upload.
+func (e *exchange) abort() { socket.Abort(e.wire.conn) }
 
 // release ends one direction's use of the wire.
 func (e *exchange) release(clean bool) {
