@@ -61,3 +61,23 @@ func TestFaultClosedStdoutLosesNoKey(t *testing.T) {
 		u.run(t, "token", "mint", "--aud", u.run(t, "key", "address"))
 	}
 }
+
+func TestFaultAPortThatCannotBeSavedLeavesOtherServicesOnline(t *testing.T) {
+	t.Parallel()
+	port, target := reservePorts(t, 2), serveHTTP(t, say("hello"))
+	r := newUser(t).serve(t, port, "--tcp-ports", fmt.Sprint(port+1))
+	r.setRoom(t, 0)
+	up := newUser(t).up(t, "--relay", r.url, "--expose", "db=tcp://"+target, "--expose", "web="+target)
+	get(t, up.online(t, "web")).want(t, http.StatusOK, "hello")
+	eventually(t, func() error {
+		if strings.Count(r.output(), "cannot save a TCP port") < 2 {
+			return fmt.Errorf("the client has not asked again: %s", r.output())
+		}
+		return nil
+	})
+	r.setRoom(t, unix.RLIM_INFINITY)
+	up.online(t, "db")
+	if out := up.output(); strings.Count(out, "store is unavailable") != 1 || strings.Contains(out, `"offline"`) || strings.Contains(out, `"retrying"`) {
+		t.Errorf("want one warning and one link, got %s", out)
+	}
+}

@@ -68,7 +68,7 @@ func (c *Client) connect(ctx context.Context) (*session, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &session{client: c, audience: expected, relay: expected, online: map[string]string{}}
+	s := &session{client: c, audience: expected, relay: expected, online: map[string]string{}, postponed: map[string]bool{}}
 	token, err := s.token(ctx)
 	if err != nil {
 		return nil, err

@@ -21,6 +21,9 @@ const (
 
 	// maxLinger bounds how long a link may drain, and so how many a relay can keep open.
 	maxLinger = 10 * time.Minute
+
+	// rebindWait keeps a key's 32 services within a relay's allowance of messages.
+	rebindWait = 3 * time.Second
 )
 
 var errRelayDraining = errors.New("the relay is shutting down")
@@ -36,6 +39,10 @@ type session struct {
 
 	online  map[string]string // URLs by service
 	renewal <-chan time.Time
+
+	// postponed has the services that the relay cannot take yet: true until their bind is sent again.
+	postponed map[string]bool
+	rebind    <-chan time.Time
 }
 
 // run binds the services and keeps the link. When it returns, the link may
@@ -71,14 +78,11 @@ func (s *session) serve(ctx context.Context, bindDeadline <-chan struct{}) error
 	c := s.client
 	for _, service := range c.options.Services {
 		if c.wanted[service.Name] {
-			_ = s.link.Send(tunnel.Message{
-				Type: tunnel.Bind, Service: service.Name, Kind: c.forwarders[service.Name].kind,
-				Instance: c.instance, Resume: c.wasOnline,
-			}) // a failure ends the link
+			s.bind(service.Name)
 		}
 	}
 	for {
-		if len(s.online) == len(c.wanted) {
+		if len(s.online)+len(s.postponed) == len(c.wanted) {
 			bindDeadline, c.wasOnline, c.served = nil, true, true
 		}
 		var err error
@@ -90,6 +94,8 @@ func (s *session) serve(ctx context.Context, bindDeadline <-chan struct{}) error
 			err = s.handle(raw)
 		case <-s.renewal:
 			err = s.renew()
+		case <-s.rebind:
+			s.bindPostponed()
 		case <-bindDeadline:
 			_ = s.link.Close()
 			err = c.timedOut()
@@ -98,6 +104,24 @@ func (s *session) serve(ctx context.Context, bindDeadline <-chan struct{}) error
 		}
 		if err != nil {
 			return err
+		}
+	}
+}
+
+func (s *session) bind(service string) {
+	c := s.client
+	_ = s.link.Send(tunnel.Message{
+		Type: tunnel.Bind, Service: service, Kind: c.forwarders[service].kind,
+		Instance: c.instance, Resume: c.wasOnline,
+	}) // a failure ends the link
+}
+
+func (s *session) bindPostponed() {
+	s.rebind = nil
+	for service, due := range s.postponed {
+		if due {
+			s.postponed[service] = false
+			s.bind(service)
 		}
 	}
 }
@@ -158,6 +182,7 @@ func (s *session) bound(m tunnel.Message) error {
 	if m.Kind == tunnel.Private {
 		online.URL, online.Address = "", c.options.Key.Address().String()
 	}
+	delete(s.postponed, m.Service)
 	s.online[m.Service] = online.URL
 	c.options.OnEvent(online)
 	return nil
@@ -170,13 +195,34 @@ func (s *session) unbound(m tunnel.Message) error {
 	}
 	refusal := &tunnel.Refusal{Code: m.Code, Reason: m.Reason}
 	if m.Code != tunnel.CodeReplaced {
-		return fmt.Errorf("the relay refused the service %s: %w", m.Service, refusal)
+		err := fmt.Errorf("the relay refused the service %s: %w", m.Service, refusal)
+		if _, online := s.online[m.Service]; online || m.Code != tunnel.CodeUnavailable {
+			return err
+		}
+		return s.postpone(m.Service, err)
 	}
+	delete(s.postponed, m.Service)
 	delete(c.wanted, m.Service)
 	delete(s.online, m.Service)
 	c.options.OnEvent(Event{Kind: Replaced, Service: m.Service, Err: refusal})
 	if len(c.wanted) == 0 {
 		return ErrReplaced
+	}
+	return nil
+}
+
+// postpone keeps the link for the other services. One that can carry none, such
+// as a link that is closing, is given up, so that another relay gets its turn.
+func (s *session) postpone(service string, why error) error {
+	_, warned := s.postponed[service]
+	if s.postponed[service] = true; len(s.postponed) == len(s.client.wanted) {
+		return why
+	}
+	if !warned {
+		s.client.options.OnEvent(Event{Kind: Warning, Service: service, Err: fmt.Errorf("%w; retrying", why)})
+	}
+	if s.rebind == nil {
+		s.rebind = time.After(rebindWait)
 	}
 	return nil
 }
