@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/names"
 	"heavymeta.art/hvym/internal/target"
 	"heavymeta.art/hvym/internal/tunnel"
@@ -54,9 +55,11 @@ type tunnelName struct {
 	tried  chan struct{} // closed when short URLs are no longer worth waiting for
 
 	mu      sync.Mutex
+	latest  client.Event // the last Online
 	held    bool
-	waiting []client.Event // the first Online of each service, until held
-	seen    map[string]bool
+	heldAt  identity.Address // the relay or fleet; zero if the tunnel can reach no other
+	waiting []client.Event   // the last Online of each service that is not announced
+	named   map[string]bool
 }
 
 // newClient returns the client, and the function that runs it with --name applied.
@@ -68,7 +71,7 @@ func (u *tunnelUp) newClient() (*client.Client, func(context.Context) error, err
 	}
 	online := make(chan struct{})
 	n := &tunnelName{
-		name: u.name, options: options, seen: map[string]bool{},
+		name: u.name, options: options, named: map[string]bool{},
 		wanted: sync.OnceFunc(func() { close(online) }), tried: make(chan struct{}),
 	}
 	options.OnEvent = n.report
@@ -77,13 +80,15 @@ func (u *tunnelUp) newClient() (*client.Client, func(context.Context) error, err
 }
 
 func (n *tunnelName) run(ctx context.Context, c *client.Client, online <-chan struct{}) error {
-	// A name that is refused at once puts nothing online. Other failures are the client's to judge.
-	err := n.claim(ctx)
-	if refusesName(err) {
-		return err
-	} else if err == nil {
-		close(n.tried)
-		return c.Run(ctx)
+	// Where the relay is certain, a name that is refused puts nothing online. Other failures are the client's to judge.
+	if len(n.options.MoreRelays) == 0 && !n.options.NeedsLocator() {
+		if err := n.claim(ctx, n.options); refusesName(err) {
+			return err
+		} else if err == nil {
+			n.hold(identity.Address{})
+			close(n.tried)
+			return c.Run(ctx)
+		}
 	}
 	ctx, stop := context.WithCancel(ctx)
 	refused := make(chan error, 1)
@@ -93,7 +98,7 @@ func (n *tunnelName) run(ctx context.Context, c *client.Client, online <-chan st
 			stop()
 		}
 	}()
-	err = c.Run(ctx)
+	err := c.Run(ctx)
 	stop()
 	return errors.Join(err, <-refused)
 }
@@ -108,7 +113,7 @@ func (n *tunnelName) claimLater(ctx context.Context, online <-chan struct{}) err
 		return nil
 	}
 	for first := true; ; first = false {
-		err := n.claim(ctx)
+		err := n.claimWhereOnline(ctx)
 		if err == nil || refusesName(err) {
 			return err
 		}
@@ -128,10 +133,26 @@ type nameRefusal struct{ error }
 
 func refusesName(err error) bool { return errors.As(err, new(nameRefusal)) }
 
-func (n *tunnelName) claim(ctx context.Context) error {
+// claimWhereOnline expects the address that the tunnel's link proved, so that it pins nothing.
+func (n *tunnelName) claimWhereOnline(ctx context.Context) (err error) {
+	n.mu.Lock()
+	online := n.latest
+	n.mu.Unlock()
+	at := n.options
+	at.MoreRelays, at.RelayAddress = nil, online.RelayAddress
+	if at.Relay, err = client.ParseRelayURL(online.Relay); err != nil {
+		return err
+	}
+	if err = n.claim(ctx, at); err == nil {
+		n.hold(online.RelayAddress)
+	}
+	return err
+}
+
+func (n *tunnelName) claim(ctx context.Context, at client.Options) error {
 	ctx, cancel := context.WithTimeout(ctx, claimPatience)
 	defer cancel()
-	link, err := client.DialFirst(ctx, n.options)
+	link, err := client.Dial(ctx, at)
 	if err != nil {
 		return err
 	}
@@ -149,11 +170,14 @@ func (n *tunnelName) claim(ctx context.Context) error {
 			n.warn(fmt.Errorf("%s led to %s, and now leads here", n.name, old.Target))
 		}
 	}
+	return nil
+}
+
+func (n *tunnelName) hold(at identity.Address) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.held = true
+	n.held, n.heldAt = true, at
 	n.announce()
-	return nil
 }
 
 func (n *tunnelName) warn(err error) { n.options.OnEvent(client.Event{Kind: client.Warning, Err: err}) }
@@ -161,12 +185,13 @@ func (n *tunnelName) warn(err error) { n.options.OnEvent(client.Event{Kind: clie
 // report passes an event on, after the short URL that goes with it.
 func (n *tunnelName) report(e client.Event) {
 	if e.Kind == client.Online {
+		n.mu.Lock()
+		n.latest = e
+		n.mu.Unlock()
 		n.wanted()
 		<-n.tried
 		n.mu.Lock()
-		if !n.seen[e.Service] {
-			n.seen[e.Service], n.waiting = true, append(n.waiting, e)
-		}
+		n.waiting = append(slices.DeleteFunc(n.waiting, func(old client.Event) bool { return old.Service == e.Service }), e)
 		if n.held {
 			n.announce()
 		}
@@ -178,6 +203,10 @@ func (n *tunnelName) report(e client.Event) {
 // announce needs n.mu.
 func (n *tunnelName) announce() {
 	for _, e := range n.waiting {
+		if n.named[e.Service] || !n.heldAt.IsZero() && e.RelayAddress != n.heldAt {
+			continue
+		}
+		n.named[e.Service] = true
 		scheme, host, _ := strings.Cut(e.URL, "://")
 		_, domain, _ := strings.Cut(host, ".")
 		label := n.name

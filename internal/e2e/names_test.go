@@ -2,10 +2,12 @@ package e2e
 
 import (
 	"fmt"
+	"net"
 	"net/http"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/names"
@@ -69,6 +71,29 @@ func TestNameIsClaimedAtTheRelayThatIsUp(t *testing.T) {
 	down, r := "ws://"+loopback(reservePorts(t, 1)), newUser(t).serve(t, 0)
 	up := newUser(t).up(t, "--relay", down, "--relay", r.url, "--name", "second", "--port", serveHTTP(t, say("hello")))
 	get(t, up.await(t, "named").URL).want(t, http.StatusOK, "hello")
+}
+
+func TestNameIsClaimedBehindASilentRelay(t *testing.T) {
+	t.Parallel()
+	silent := serveTCP(t, func(*net.TCPConn) {
+		select {
+		case <-time.After(6 * time.Second): // longer than a claim may take
+		case <-t.Context().Done():
+		}
+	})
+	r := newUser(t).serve(t, 0)
+	up := newUser(t).up(t, "--relay", "ws://"+silent, "--relay", r.url, "--name", "second", "--port", serveHTTP(t, say("hello")))
+	get(t, up.await(t, "named").URL).want(t, http.StatusOK, "hello")
+}
+
+func TestNameIsClaimedWhereTheTunnelIs(t *testing.T) {
+	t.Parallel()
+	ports, target, dev := reservePorts(t, 2), serveHTTP(t, say("hello")), newUser(t)
+	listen(t, loopback(ports)) // so the first relay could take the name, but not the tunnel
+	full, r := newUser(t).serve(t, 0, "--tcp-ports", fmt.Sprint(ports)), newUser(t).serve(t, 0, "--tcp-ports", fmt.Sprint(ports+1))
+	up := dev.up(t, "--relay", full.url, "--relay", r.url, "--name", "second", "--expose", "db=tcp://"+target, "--expose", "web="+target)
+	get(t, up.await(t, "named").URL).want(t, http.StatusOK, "hello")
+	dev.fails(t, []string{"name", "resolve", "second", "--relay", full.url}, "nobody has claimed")
 }
 
 func TestNameIsRefusedWhereItCannotWork(t *testing.T) {

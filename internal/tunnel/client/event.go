@@ -1,13 +1,17 @@
 package client
 
-import "time"
+import (
+	"time"
+
+	"heavymeta.art/hvym/internal/identity"
+)
 
 // An EventKind says what an Event reports, and so which of its fields are set.
 type EventKind string
 
 // The kinds of event.
 const (
-	Online   EventKind = "online"   // Service, URL, Relay; a private service has its key's Address and no URL
+	Online   EventKind = "online"   // Service, URL, Relay, RelayAddress; a private service has its key's Address and no URL
 	Offline  EventKind = "offline"  // Service, URL, Err; Err is nil when the client is stopping
 	Replaced EventKind = "replaced" // Service, Err: another client has the route, for good
 	Retrying EventKind = "retrying" // Err, Duration: the wait before the next attempt
@@ -31,4 +35,7 @@ type Event struct {
 	Path     string // without the query, which often holds secrets
 	Status   int
 	Duration time.Duration
+
+	// RelayAddress is what Relay has proved: its own address, or its fleet's.
+	RelayAddress identity.Address
 }

@@ -178,7 +178,7 @@ func (s *session) bound(m tunnel.Message) error {
 	if kind := c.forwarders[m.Service].kind; m.Kind != kind {
 		return tunnel.Refuse(tunnel.CodeUnsupported, "the relay did not bind %s as a %s service", m.Service, kind)
 	}
-	online := Event{Kind: Online, Service: m.Service, URL: m.URL, Relay: c.at.url.String()}
+	online := Event{Kind: Online, Service: m.Service, URL: m.URL, Relay: c.at.url.String(), RelayAddress: s.audience}
 	if m.Kind == tunnel.Private {
 		online.URL, online.Address = "", c.options.Key.Address().String()
 	}
