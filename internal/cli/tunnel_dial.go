@@ -27,6 +27,8 @@ const (
 	dialAcceptPause = 100 * time.Millisecond
 	// dialBusyPause lets the relay finish with a connection that has just ended.
 	dialBusyPause = 10 * time.Millisecond
+	// maxDialBusyPause is the last of the doubling pauses, which add up to 5 s.
+	maxDialBusyPause = 256 * dialBusyPause
 )
 
 // tunnelDial is one run of `tunnel dial`.
@@ -203,14 +205,20 @@ func (d *tunnelDial) carry(ctx context.Context, local net.Conn) {
 // dialInTurn waits for the place of a connection that has ended. The link frees it
 // a round trip later, and the relay's count of visitors a moment after that.
 func (d *tunnelDial) dialInTurn(ctx context.Context) (net.Conn, error) {
-	for refused := false; ; time.Sleep(dialBusyPause) {
+	for next := dialBusyPause; ; {
 		conn, err := d.dial(ctx)
+		pause := dialBusyPause
 		switch {
-		case ctx.Err() == nil && errors.Is(err, mux.ErrBusy):
-		case !refused && errors.Is(err, private.ErrBusy):
-			refused = true
+		case errors.Is(err, mux.ErrBusy):
+		case errors.Is(err, private.ErrBusy) && next <= maxDialBusyPause:
+			pause, next = next, 2*next
 		default:
 			return conn, err
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return nil, ctx.Err()
 		}
 	}
 }

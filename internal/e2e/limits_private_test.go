@@ -7,6 +7,7 @@ import (
 	"net"
 	"sync/atomic"
 	"testing"
+	"time"
 )
 
 func TestPrivateConnectionsBeyond256Wait(t *testing.T) {
@@ -37,6 +38,22 @@ func TestPrivateConnectionsBeyond256Wait(t *testing.T) {
 		check(t, conns[i].Close())
 		expect(t, next.in, "hello")
 	}
+}
+
+func TestPrivateConnectionsWaitAWhileForTheRelay(t *testing.T) {
+	t.Parallel()
+	r := newUser(t).serve(t, 0, "--max-streams-per-visitor=1")
+	_, friend, route := offerPrivately(t, serveTCP(t, echo), "--relay", r.url)
+	dialer := friend.start(t, "tunnel", "dial", route, "--relay", r.url, "--listen", ":0", "--json")
+	local := dialer.await(t, "ready").URL
+	first := dial(t, local)
+	first.wantEcho(t, "first")
+	second := dial(t, local)
+	time.Sleep(300 * time.Millisecond) // for several refusals, which nothing reports
+	check(t, first.Close())
+	second.wantEcho(t, "second")
+	dial(t, local)
+	dialer.awaitOutput(t, "as many connections")
 }
 
 func TestPrivateDialsMeetTheRelaysLimits(t *testing.T) {
