@@ -23,7 +23,7 @@ func newRelayRotateExchangeKeyCommand(a *app) *cobra.Command {
 		}
 		rows := [][]string{{"signing", rotation.ID}}
 		if rotation.RetiredID != "" {
-			rows = append(rows, []string{"retired", rotation.RetiredID + ", published until " + rotation.RetiredUntil.Format(time.RFC3339)})
+			rows = append(rows, []string{"retired", rotation.RetiredID + ", published until " + rotation.RetiredExpires.Format(time.RFC3339)})
 		}
 		return a.printTable(rotation, rows)
 	}

@@ -3,6 +3,7 @@ package exchange
 import (
 	"crypto"
 	"encoding/json"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -95,12 +96,15 @@ func TestRotation(t *testing.T) {
 	if err := verify(old.Token, published(t, s, old.Expires), old.Expires); err != nil {
 		t.Errorf("the old key went before its token: %v", err)
 	}
-	later := published(t, s, rotation.RetiredUntil)
+	if text := string(must(json.Marshal(rotation))); !strings.Contains(text, `"retired_expires_at":`) {
+		t.Errorf("the rotation is written as %s", text)
+	}
+	later := published(t, s, rotation.RetiredExpires)
 	if len(later.Keys) != 1 || verify(old.Token, later, start) == nil {
 		t.Error("an old key is still published")
 	}
 	if err := verify(must(s.Issue(t.Context(), subject, start)).Token, later, start); err != nil {
 		t.Errorf("the new key does not sign: %v", err)
 	}
-	must(s.Rotate(t.Context(), rotation.RetiredUntil))
+	must(s.Rotate(t.Context(), rotation.RetiredExpires))
 }

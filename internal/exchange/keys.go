@@ -39,9 +39,9 @@ type PublicKey struct {
 
 // A Rotation names the key that signs now, and the one before it, if any.
 type Rotation struct {
-	ID           string    `json:"kid"`
-	RetiredID    string    `json:"retired_kid,omitempty"`
-	RetiredUntil time.Time `json:"retired_until,omitzero"`
+	ID             string    `json:"kid"`
+	RetiredID      string    `json:"retired_kid,omitempty"`
+	RetiredExpires time.Time `json:"retired_expires_at,omitzero"`
 }
 
 // A keyring is what is stored. A retired key keeps only its public half.
@@ -129,8 +129,8 @@ func (s Signer) Rotate(ctx context.Context, now time.Time) (rotation Rotation, e
 		}
 		rotation = Rotation{}
 		if _, old, err := keys.current(); err == nil { // an absent or damaged key has nothing to publish
-			rotation.RetiredID, rotation.RetiredUntil = old.ID, now.Add(Lifetime+jwt.Skew).Truncate(time.Second).UTC()
-			keys.Retired = append(keys.Retired, retiredKey{Key: old, Until: rotation.RetiredUntil})
+			rotation.RetiredID, rotation.RetiredExpires = old.ID, now.Add(Lifetime+jwt.Skew).Truncate(time.Second).UTC()
+			keys.Retired = append(keys.Retired, retiredKey{Key: old, Until: rotation.RetiredExpires})
 		}
 		if err := keys.generate(); err != nil {
 			return err
