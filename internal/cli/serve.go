@@ -203,13 +203,18 @@ func (s *station) given(flag string) bool {
 
 // every runs work until the relay has stopped, and logs the first of a run of failures.
 func (s *station) every(interval time.Duration, work func(context.Context) error) {
+	s.repeat(interval, interval, work)
+}
+
+// repeat is every, with a first wait of its own.
+func (s *station) repeat(wait, interval time.Duration, work func(context.Context) error) {
 	done := make(chan struct{})
 	s.afterStop = append(s.afterStop, func() { <-done })
 	go func() {
 		defer close(done)
-		for failing := false; ; {
+		for failing := false; ; wait = interval {
 			select {
-			case <-time.After(interval):
+			case <-time.After(wait):
 			case <-s.ctx.Done():
 				return
 			}

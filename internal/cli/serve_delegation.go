@@ -17,7 +17,8 @@ func serveDelegation(s *station) servePart {
 		}
 		registry.Attach(s.relay)
 		registry.AddTo(s.api)
-		s.every(time.Hour, func(ctx context.Context) error { return registry.Prune(ctx, time.Now()) })
+		// At once too, since a relay may never run for an hour.
+		s.repeat(0, time.Hour, func(ctx context.Context) error { return registry.Prune(ctx, time.Now()) })
 		return nil
 	}}
 }
