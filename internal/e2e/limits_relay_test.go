@@ -170,15 +170,30 @@ func TestHeadersHave128KiB(t *testing.T) {
 func TestAVisitorWhoIsSlowButSteadyIsKept(t *testing.T) {
 	t.Parallel()
 	const stall, pieces = 2 * time.Second, 12
-	conn := dial(t, startRelay(t, relay.Options{Limits: relay.Limits{StallTimeout: stall}}).expose(t, serveHTTP(t, mirror)))
-	conn.ask(t, "POST / HTTP/1.1", fmt.Sprint("Content-Length: ", pieces))
-	for range pieces {
-		time.Sleep(stall / (pieces - 2))
-		send(t, conn, "x")
+	site := startRelay(t, relay.Options{Limits: relay.Limits{StallTimeout: stall}}).expose(t, serveHTTP(t, mirror))
+	// A machine that pauses makes the visitor stall in earnest, and that try shows nothing.
+	for range 10 {
+		moments := []time.Time{time.Now()}
+		conn := dial(t, site)
+		conn.ask(t, "POST / HTTP/1.1", fmt.Sprint("Content-Length: ", pieces))
+		for range pieces {
+			time.Sleep(stall / (pieces - 2))
+			_, _ = io.WriteString(conn, "x") // a failure shows in the reply
+			moments = append(moments, time.Now())
+		}
+		got, err := readReply(http.ReadResponse(conn.in, nil)) //nolint:bodyclose // readReply closes it
+		if err == nil && got.status == http.StatusOK && len(got.seen(t).Body) == pieces {
+			return
+		}
+		var longest time.Duration
+		for i, next := range append(moments[1:], time.Now()) {
+			longest = max(longest, next.Sub(moments[i]))
+		}
+		if longest < stall/2 {
+			t.Fatalf("with no pause over %v, the visitor got %d %q (%v)", longest, got.status, got.body, err)
+		}
 	}
-	if got := conn.reply(t).seen(t); len(got.Body) != pieces {
-		t.Errorf("the service saw %q", got.Body)
-	}
+	t.Fatal("the machine paused in every try")
 }
 
 func TestRequestsPassInBurstsOfTwiceTheRate(t *testing.T) {
