@@ -189,8 +189,9 @@ func TestSilenceAtAnyStepOfTheHandshakeIsRetried(t *testing.T) {
 	startClient(t, opts).online(t)
 	_, whole := network.Carried()
 
-	// A handshake's length varies by a few bytes, so stop well before its end.
-	offsets := []int64{0, 1, whole - 120}
+	// The first pings and pongs may come before the handshake's last message, or after it.
+	const pings = 500
+	offsets := []int64{0, 1, whole - pings, whole - pings/2, whole - pings/4}
 	for step := int64(1); step < steps; step++ {
 		offsets = append(offsets, whole*step/steps)
 	}
@@ -202,14 +203,24 @@ func TestSilenceAtAnyStepOfTheHandshakeIsRetried(t *testing.T) {
 		network.SilenceAfter(offset)
 		clients, networks = append(clients, startClient(t, opts)), append(networks, network)
 	}
+	var retrying []*testClient
 	for i, c := range clients {
-		c.await(t, client.Retrying)
-		if c.count(client.Online) != 0 {
+		eventually(t, func() error {
+			if c.count(client.Retrying)+c.count(client.Online) == 0 {
+				return fmt.Errorf("after %d of %d bytes the client still waits", offsets[i], whole)
+			}
+			return nil
+		})
+		if c.count(client.Online) == 0 {
+			retrying = append(retrying, c)
+		} else if offsets[i] <= whole-pings {
 			t.Errorf("silence after %d of %d bytes came too late", offsets[i], whole)
+		} else {
+			_ = networks[i].Close() // or the client would wait out its grace
 		}
 		networks[i].SilenceAfter(netsim.Never)
 	}
-	for _, c := range clients {
+	for _, c := range retrying {
 		get(t, c.online(t)).want(t, http.StatusOK, "hello")
 	}
 }
