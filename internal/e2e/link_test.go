@@ -211,11 +211,12 @@ func TestSilenceAtAnyStepOfTheHandshakeIsRetried(t *testing.T) {
 			}
 			return nil
 		})
-		if c.count(client.Online) == 0 {
+		switch {
+		case c.count(client.Online) == 0:
 			retrying = append(retrying, c)
-		} else if offsets[i] <= whole-pings {
+		case offsets[i] <= whole-pings:
 			t.Errorf("silence after %d of %d bytes came too late", offsets[i], whole)
-		} else {
+		default:
 			_ = networks[i].Close() // or the client would wait out its grace
 		}
 		networks[i].SilenceAfter(netsim.Never)
