@@ -177,7 +177,7 @@ func (c *Client) openWebSocket(ctx context.Context, subprotocols []string, heade
 		return nil, nil, c.unreachable(err)
 	}
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	limited := &limitedHandshake{Conn: wsconn.Tune(conn), left: maxHandshakeReply}
+	limited := &limitedHandshake{Conn: conn, left: maxHandshakeReply}
 	dialed := func(context.Context, string, string) (net.Conn, error) { return limited, nil }
 	dialer := websocket.Dialer{
 		NetDialContext:    dialed,

@@ -44,7 +44,7 @@ func (r *Relay) serveConnect(w http.ResponseWriter, req *http.Request) {
 	if membership := r.membership(); membership != "" {
 		header.Set(roster.Header, membership)
 	}
-	ws, err := upgrader.Upgrade(wsconn.TuneHijacked(w), req, header)
+	ws, err := upgrader.Upgrade(w, req, header)
 	if err != nil {
 		return // Upgrade has answered
 	}

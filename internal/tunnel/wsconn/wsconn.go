@@ -1,8 +1,13 @@
 // Package wsconn makes a WebSocket a net.Conn: a stream of bytes in binary
 // messages. Its large buffers are borrowed, so an idle connection holds none.
+//
+// What a client sends must be masked, and gorilla's masking takes a tenth of a
+// download's time. So [Client] writes those frames itself and [Server] reads
+// them; gorilla does the handshake and the other direction.
 package wsconn
 
 import (
+	"bufio"
 	"errors"
 	"io"
 	"net"
@@ -13,65 +18,66 @@ import (
 )
 
 const (
-	// ReadBufferSize is gorilla's own buffer, which an idle connection keeps.
+	// ReadBufferSize is the buffer that an idle connection keeps.
 	ReadBufferSize = 1 << 10
-	// WriteBufferSize holds a whole batch after encryption, since gorilla
-	// splits a message into one write per buffer.
+	// WriteBufferSize holds a whole batch after encryption, since a message
+	// takes one write per buffer.
 	WriteBufferSize = 272 << 10
 )
 
 // WriteBuffers is the pool for a Dialer or Upgrader that uses WriteBufferSize.
 var WriteBuffers websocket.BufferPool = new(sync.Pool)
 
+var errText = errors.New("the other end sent a text message on a binary link")
+
+// A messageWriter gathers writes into a message, until finish sends it.
+type messageWriter interface {
+	io.Writer
+	finish() error
+	setDeadline(time.Time) error
+}
+
 // A Conn supports one reader and any number of writers at a time.
 type Conn struct {
 	net.Conn // the socket, for addresses and Close
-	ws       *websocket.Conn
-	reading  io.Reader
+	reader   io.Reader
 
 	mu       sync.Mutex
+	writer   messageWriter
 	batching bool
-	message  io.WriteCloser
 }
 
-// New wraps ws, which the Conn then owns.
-func New(ws *websocket.Conn) *Conn { return &Conn{Conn: ws.NetConn(), ws: ws} }
-
-func (c *Conn) Read(p []byte) (int, error) {
-	for {
-		if c.reading == nil {
-			kind, message, err := c.ws.NextReader()
-			if err != nil {
-				return 0, err
-			}
-			if kind != websocket.BinaryMessage {
-				return 0, errors.New("the other end sent a text message on a binary link")
-			}
-			c.reading = message
-		}
-		n, err := c.reading.Read(p)
-		if errors.Is(err, io.EOF) {
-			c.reading, err = nil, nil
-		}
-		if n > 0 || err != nil || len(p) == 0 {
-			return n, err
-		}
-	}
+// New wraps either end of a WebSocket, which the Conn then owns, with gorilla alone.
+func New(ws *websocket.Conn) *Conn {
+	return &Conn{Conn: ws.NetConn(), reader: &gorillaReader{ws: ws}, writer: &gorillaWriter{ws: ws}}
 }
+
+// Client is a faster New for what a Dialer returned.
+func Client(ws *websocket.Conn) *Conn {
+	c, writer := New(ws), &maskedWriter{ws: ws}
+	ws.SetPingHandler(writer.answerPing)
+	c.writer = writer
+	return c
+}
+
+// Server is a faster New for what an Upgrader returned, if nothing was read from it.
+// An Upgrader refuses a client that sent early, so gorilla has buffered nothing.
+func Server(ws *websocket.Conn) *Conn {
+	c := New(ws)
+	c.reader = &maskedReader{source: bufio.NewReaderSize(c.Conn, ReadBufferSize), ws: ws}
+	return c
+}
+
+func (c *Conn) Read(p []byte) (int, error) { return c.reader.Read(p) }
 
 // Write sends p as one message, or adds it to the message of a running Batch.
 func (c *Conn) Write(p []byte) (n int, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.message == nil {
-		if c.message, err = c.ws.NextWriter(websocket.BinaryMessage); err != nil {
-			return 0, err
-		}
-	}
-	if n, err = c.message.Write(p); err != nil || c.batching {
+	if n, err = c.writer.Write(p); err != nil || c.batching {
 		return n, err
 	}
-	return n, c.finishMessage()
+	return n, c.writer.finish()
 }
 
 // Batch writes p to layer, which in turn writes to c, and sends all that
@@ -86,16 +92,7 @@ func (c *Conn) Batch(layer io.Writer, p []byte) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.batching = false
-	return n, errors.Join(err, c.finishMessage())
-}
-
-func (c *Conn) finishMessage() error {
-	message := c.message
-	if message == nil {
-		return nil
-	}
-	c.message = nil
-	return message.Close()
+	return n, errors.Join(err, c.writer.finish())
 }
 
 // SetDeadline sets both deadlines.
@@ -103,10 +100,10 @@ func (c *Conn) SetDeadline(t time.Time) error {
 	return errors.Join(c.SetReadDeadline(t), c.SetWriteDeadline(t))
 }
 
-// SetWriteDeadline bounds later writes. gorilla sets the socket's deadline
-// anew for each, so it has to be told.
+// SetWriteDeadline bounds later writes. Each sets the socket's deadline anew,
+// since the answer to a ping changes it.
 func (c *Conn) SetWriteDeadline(t time.Time) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.ws.SetWriteDeadline(t)
+	return c.writer.setDeadline(t)
 }
