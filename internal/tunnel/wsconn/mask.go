@@ -40,7 +40,7 @@ func (m *mask) apply(dst, src []byte) {
 	}
 	key := uint32(*m)
 	for i, b := range src {
-		dst[i] = b ^ byte(key)
+		dst[i] = b ^ byte(key&0xff)
 		key = bits.RotateLeft32(key, -8)
 	}
 	*m = mask(key)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"strings"
 
 	"github.com/gorilla/websocket"
 )
@@ -50,17 +51,17 @@ func (r *maskedReader) nextFrame() error {
 		return errText
 	case websocket.BinaryMessage, continuation:
 		if r.continues != (opcode == continuation) {
-			return badFrame("is out of order")
+			return r.refuse("is out of order")
 		}
 		r.left, r.continues = length, !final
 		return nil
 	case websocket.PingMessage, websocket.PongMessage, websocket.CloseMessage:
 		if !final {
-			return badFrame("splits a control message")
+			return r.refuse("splits a control message")
 		}
 		return r.control(opcode, make([]byte, length))
 	}
-	return badFrame("is of an unknown kind")
+	return r.refuse("is of an unknown kind")
 }
 
 // readHeader returns the header's first byte and the payload's length, and takes up its mask.
@@ -70,11 +71,11 @@ func (r *maskedReader) readHeader() (first byte, length uint64, err error) {
 		return 0, 0, err
 	}
 	if header[0]&reservedBits != 0 || header[1]&maskedBit == 0 {
-		return 0, 0, badFrame("has reserved bits, or no mask")
+		return 0, 0, r.refuse("has reserved bits, or no mask")
 	}
 	length, extra := uint64(header[1]&^maskedBit), 0
 	if header[0]&opcodeBits >= websocket.CloseMessage && length > maxControlPayload {
-		return 0, 0, badFrame("is too long for a control message")
+		return 0, 0, r.refuse("is too long for a control message")
 	}
 	switch length {
 	case length16:
@@ -89,7 +90,7 @@ func (r *maskedReader) readHeader() (first byte, length uint64, err error) {
 		length = length<<8 | uint64(b)
 	}
 	if length > math.MaxInt64 {
-		return 0, 0, badFrame("is too long")
+		return 0, 0, r.refuse("is too long")
 	}
 	first, r.mask = header[0], mask(binary.LittleEndian.Uint32(header[2+extra:]))
 	_, err = r.source.Discard(len(header))
@@ -105,12 +106,20 @@ func (r *maskedReader) control(opcode int, payload []byte) error {
 	case websocket.PingMessage:
 		return r.ws.PingHandler()(string(payload))
 	case websocket.CloseMessage:
-		_ = r.ws.CloseHandler()(websocket.CloseNormalClosure, "") // the link ends either way
-		return errors.New("the other end closed the WebSocket")
+		r.sendClose(websocket.CloseNormalClosure)
+		if len(payload) < 2 {
+			return &websocket.CloseError{Code: websocket.CloseNoStatusReceived}
+		}
+		return &websocket.CloseError{Code: int(binary.BigEndian.Uint16(payload)), Text: strings.ToValidUTF8(string(payload[2:]), "?")}
 	}
 	return nil
 }
 
-func badFrame(fault string) error {
+func (r *maskedReader) sendClose(code int) {
+	_ = r.ws.CloseHandler()(code, "") // the link ends either way
+}
+
+func (r *maskedReader) refuse(fault string) error {
+	r.sendClose(websocket.CloseProtocolError)
 	return fmt.Errorf("the other end sent a WebSocket frame that %s", fault)
 }

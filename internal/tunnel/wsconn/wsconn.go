@@ -54,9 +54,8 @@ func New(ws *websocket.Conn) *Conn {
 
 // Client is a faster New for what a Dialer returned.
 func Client(ws *websocket.Conn) *Conn {
-	c, writer := New(ws), &maskedWriter{ws: ws}
-	ws.SetPingHandler(writer.answerPing)
-	c.writer = writer
+	c := New(ws)
+	c.writer = &maskedWriter{sender: newSender(ws)}
 	return c
 }
 

@@ -141,7 +141,7 @@ func TestPingsAreAnsweredDuringALongWrite(t *testing.T) {
 }
 
 func TestNothingFollowsAFailedWrite(t *testing.T) {
-	dialled, _ := pair(t)
+	dialled, accepted := pair(t)
 	client := Client(dialled)
 	for _, deadline := range []time.Time{time.Unix(1, 0), {}} {
 		check(t, client.SetWriteDeadline(deadline))
@@ -149,13 +149,47 @@ func TestNothingFollowsAFailedWrite(t *testing.T) {
 			t.Errorf("with the deadline %v, Write returned %v", deadline, err)
 		}
 	}
+	check(t, accepted.WriteControl(websocket.PingMessage, nil, time.Time{}))
+	check(t, accepted.WriteControl(websocket.CloseMessage, nil, time.Time{}))
+	if _, err := client.Read(make([]byte, 1)); !websocket.IsCloseError(err, websocket.CloseNoStatusReceived) {
+		t.Errorf("Read returned %v", err)
+	}
+	check(t, client.Close())
+	if answers, _ := io.ReadAll(accepted.NetConn()); len(answers) > 0 {
+		t.Errorf("the client sent %x", answers)
+	}
+}
+
+func TestClientReturnsACloseAndSendsNothingAfterIt(t *testing.T) {
+	dialled, accepted := pair(t)
+	client := Client(dialled)
+	check(t, accepted.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(websocket.CloseGoingAway, ""), time.Time{}))
+	_, _ = client.Read(make([]byte, 1))
+	if _, err := client.Write([]byte("late")); !errors.Is(err, websocket.ErrCloseSent) {
+		t.Errorf("Write returned %v", err)
+	}
+	if _, _, err := accepted.NextReader(); !websocket.IsCloseError(err, websocket.CloseGoingAway) {
+		t.Errorf("the server got %v", err)
+	}
+}
+
+func TestServerTellsAClientThatBreaksTheProtocol(t *testing.T) {
+	dialled, accepted := pair(t)
+	_, err := dialled.NetConn().Write([]byte("\x82\x04bare"))
+	check(t, err)
+	if data, err := io.ReadAll(Server(accepted)); err == nil || len(data) > 0 {
+		t.Errorf("a frame without a mask read as %q, %v", data, err)
+	}
+	if _, _, err := dialled.NextReader(); !websocket.IsCloseError(err, websocket.CloseProtocolError) {
+		t.Errorf("the client got %v", err)
+	}
 }
 
 func TestServerReturnsACloseAndNeverSeesACleanEnd(t *testing.T) {
 	dialled, accepted := pair(t)
-	check(t, dialled.WriteControl(websocket.CloseMessage, nil, time.Time{}))
-	if _, err := io.ReadAll(Server(accepted)); err == nil {
-		t.Error("a close frame read as the end of the data")
+	check(t, dialled.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(websocket.CloseGoingAway, "bye"), time.Time{}))
+	if _, err := io.ReadAll(Server(accepted)); !websocket.IsCloseError(err, websocket.CloseGoingAway) {
+		t.Errorf("a close frame read as %v", err)
 	}
 	if _, _, err := dialled.NextReader(); !websocket.IsCloseError(err, websocket.CloseNormalClosure) {
 		t.Errorf("the client got %v", err)
