@@ -44,6 +44,7 @@ linters:
             - heavymeta.art/hvym/internal/jwt$
             - heavymeta.art/hvym/internal/page$
             - heavymeta.art/hvym/internal/proxydial$
+            - heavymeta.art/hvym/internal/rewrite$
             - heavymeta.art/hvym/internal/socket$
             - heavymeta.art/hvym/internal/splice$
             - heavymeta.art/hvym/internal/target$

@@ -20,6 +20,7 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/manage"
 	"heavymeta.art/hvym/internal/names"
+	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/soroban"
 	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/tunnel/client"
@@ -240,7 +241,7 @@ func (s *station) serveAside(flag, address string, handler http.Handler) (net.Ad
 	}
 	s.afterStop = append(s.afterStop, func() { _ = server.Close() })
 	go func() {
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		if err := server.Serve(socket.NewAcceptLog(s.log).Watch(listener)); !errors.Is(err, http.ErrServerClosed) {
 			s.log.Error("a listener failed", "flag", flag, "error", err)
 		}
 	}()

@@ -70,6 +70,8 @@ func parseTunnelEntry(entry map[string]any, base string) (serviceSpec, error) {
 		"target":                   oneValue(&s.target, target.Parse),
 		"dir":                      oneValue(&s.dir, path),
 		"host-header":              oneValue(&s.hostHeader, parseHostHeader),
+		"rewrite-origin":           oneValue(&s.rewriteOrigin, parseSwitch),
+		"allow-preflight":          oneValue(&s.allowPreflight, parseSwitch),
 		"insecure-target":          oneValue(&s.insecure, parseSwitch),
 		"basic-auth":               oneValue(&s.basicAuth.user, parseUserAlone),
 		"basic-auth-password-file": oneValue(&s.basicAuth.passwordFile, path),
@@ -97,6 +99,8 @@ func parseTunnelEntry(entry map[string]any, base string) (serviceSpec, error) {
 		return s, errors.New("keep one of basic-auth-password-file and basic-auth-password-env")
 	case s.hostHeader != "" && !s.isHTTP():
 		return s, errors.New("host-header cannot apply to a tcp:// target")
+	case s.rewriteOrigin && !s.isHTTPTarget():
+		return s, errors.New("rewrite-origin cannot apply to a folder or a tcp:// target")
 	case s.insecure && !s.isHTTPS():
 		return s, errors.New("insecure-target needs an https:// target")
 	}
@@ -185,7 +189,7 @@ func (file *configFile) tunnelListing() (documents []map[string]any, text string
 			value := strings.Join(configTexts(file.tunnels[i][key]), ",")
 			text += fmt.Sprintf("  %s = %s\n", key, printable.Text(value))
 			document[key] = value
-			if strings.HasPrefix(key, "allow-") || key == "private" {
+			if key == "allow-ip" || key == "allow-visitor" || key == "private" {
 				document[key] = splitList(value)
 			}
 		}

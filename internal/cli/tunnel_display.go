@@ -40,7 +40,7 @@ func newTunnelDisplay(a *app, services []client.Service, logRequests bool) *tunn
 func (d *tunnelDisplay) noteLater(note string) { d.text.held = append(d.text.held, note) }
 
 func (d *tunnelDisplay) report(e client.Event) {
-	if e.Kind != client.Request && e.Kind != client.Connect && e.Kind != client.Warning {
+	if e.Kind != client.Request && e.Kind != client.Abandoned && e.Kind != client.Connect && e.Kind != client.Warning {
 		d.events <- e
 		return
 	}

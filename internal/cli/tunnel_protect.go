@@ -38,6 +38,7 @@ func (u *tunnelUp) protectionFlags(cmd *cobra.Command) {
 	parsedFlag(cmd, &spec.basicAuth.passwordFile, "basic-auth-password-file", fileKind, "", "read the password of --basic-auth from this file", parsePath)
 	listFlag(cmd, &spec.allowIPs, "allow-ip", "CIDR", "admit only visitors from this address or range (repeatable)", parsePrefix)
 	addressesFlag(cmd, &spec.allowVisitors, "allow-visitor", "admit only the bearers of a token from this key (repeatable)")
+	cmd.Flags().BoolVar(&spec.allowPreflight, "allow-preflight", false, "let browsers' CORS preflights past --basic-auth and --allow-visitor; no body comes back")
 }
 
 // parseUser leaves USER:PASSWORD to checkProtection, since a parser's error repeats the text.
@@ -62,6 +63,8 @@ func (u *tunnelUp) checkProtection(s serviceSpec) error {
 	case !s.isHTTP() && (password || byKey):
 		return withHint(usagef("--basic-auth and --allow-visitor cannot apply to the tcp:// service %s", s.name),
 			"use --allow-ip or --private; [[tunnels]] in the config file gives each service its own protection")
+	case !s.isHTTP() && s.allowPreflight:
+		return usagef("--allow-preflight cannot apply to the tcp:// service %s", s.name)
 	case password && byKey:
 		return usagef("--basic-auth and --allow-visitor cannot both apply to the service %s: a request has one Authorization header", s.name)
 	case byIP && u.protocol != protocolNative:
@@ -86,16 +89,28 @@ func (u *tunnelUp) protect(spec serviceSpec, service *client.Service) error {
 	if len(networks) > 0 {
 		service.Adapters = append(service.Adapters, networks.Adapter())
 	}
-	if len(spec.allowVisitors) > 0 {
-		u.protection.needsOwner = true
-		service.Adapters = append(service.Adapters, protect.Visitors(spec.allowVisitors, func() identity.Address { return u.protection.owner }))
+	credentials, err := u.credentialCheck(spec)
+	switch {
+	case credentials != nil && spec.allowPreflight:
+		service.Adapters = append(service.Adapters, protect.ExceptPreflights(credentials))
+	case credentials != nil:
+		service.Adapters = append(service.Adapters, credentials)
+	case err == nil && spec.allowPreflight:
+		u.app.notef("--allow-preflight changes nothing for the service %s, which asks for no password or token", spec.name)
 	}
-	if spec.basicAuth.user == "" {
-		return nil
-	}
-	login, err := u.login(spec.basicAuth)
-	service.Adapters = append(service.Adapters, login)
 	return err
+}
+
+// credentialCheck returns nil for a service that asks for no password or token.
+func (u *tunnelUp) credentialCheck(spec serviceSpec) (client.Adapter, error) {
+	switch {
+	case len(spec.allowVisitors) > 0:
+		u.protection.needsOwner = true
+		return protect.Visitors(spec.allowVisitors, func() identity.Address { return u.protection.owner }), nil
+	case spec.basicAuth.user != "":
+		return u.login(spec.basicAuth)
+	}
+	return nil, nil
 }
 
 func (u *tunnelUp) login(spec basicAuthSpec) (client.Adapter, error) {

@@ -17,16 +17,18 @@ import (
 
 // serviceSpec describes one service, from flags or from a [[tunnels]] entry.
 type serviceSpec struct {
-	name       string
-	target     target.Target // zero for a folder
-	dir        string
-	hostHeader string
-	insecure   bool
+	name          string
+	target        target.Target // zero for a folder
+	dir           string
+	hostHeader    string
+	insecure      bool
+	rewriteOrigin bool
 
-	basicAuth     basicAuthSpec
-	allowIPs      []netip.Prefix
-	allowVisitors []identity.Address
-	private       []identity.Address
+	basicAuth      basicAuthSpec
+	allowIPs       []netip.Prefix
+	allowVisitors  []identity.Address
+	private        []identity.Address
+	allowPreflight bool
 }
 
 // serviceFlags adds the flags that describe services.
@@ -35,7 +37,8 @@ func (u *tunnelUp) serviceFlags(cmd *cobra.Command) {
 	parsedFlag(cmd, &u.flagged.name, "service", "NAME", tunnel.DefaultService, "the name of the service at --port", parseServiceName)
 	listFlag(cmd, &u.exposed, "expose", "NAME=TARGET", "a further service (repeatable)", parseExposed)
 	parsedFlag(cmd, &u.flagged.hostHeader, "host-header", "HOST", "", `the Host that services see: "rewrite" for their own address, or a name`, parseHostHeader)
-	cmd.Flags().BoolVar(&u.flagged.insecure, "insecure-target", false, "accept any certificate from an https:// target")
+	cmd.Flags().BoolVar(&u.flagged.rewriteOrigin, "rewrite-origin", false, "make the tunnel's own Origin and Referer look local, as Django and Jupyter need; implies --host-header rewrite")
+	cmd.Flags().BoolVar(&u.flagged.insecure, "insecure-target", false, "accept any certificate, and outdated TLS, from an https:// target")
 	u.protectionFlags(cmd)
 	u.privateFlag(cmd)
 }
@@ -81,19 +84,22 @@ func (u *tunnelUp) flaggedServices(cmd *cobra.Command) (specs []serviceSpec, err
 	case len(specs) == 0:
 	case u.flagged.hostHeader != "" && !slices.ContainsFunc(specs, serviceSpec.isHTTP):
 		return nil, usagef("--host-header cannot apply to a tcp:// target")
+	case u.flagged.rewriteOrigin && !slices.ContainsFunc(specs, serviceSpec.isHTTPTarget):
+		return nil, usagef("--rewrite-origin cannot apply to a folder or a tcp:// target")
 	case u.flagged.insecure && !slices.ContainsFunc(specs, serviceSpec.isHTTPS):
 		return nil, usagef("--insecure-target needs an https:// target")
 	}
 	return specs, nil
 }
 
-func (s serviceSpec) isHTTP() bool  { return s.target.Scheme != target.TCP }
-func (s serviceSpec) isHTTPS() bool { return s.target.Scheme == target.HTTPS }
+func (s serviceSpec) isHTTP() bool       { return s.target.Scheme != target.TCP }
+func (s serviceSpec) isHTTPTarget() bool { return s.isHTTP() && s.dir == "" }
+func (s serviceSpec) isHTTPS() bool      { return s.target.Scheme == target.HTTPS }
 
 // buildService checks a description and turns it into a service. Adapters run
 // in order, so one that answers requests itself goes after the protections.
 func (u *tunnelUp) buildService(spec serviceSpec) (client.Service, error) {
-	service := client.Service{Name: spec.name, Target: spec.target, HostHeader: spec.hostHeader, Insecure: spec.insecure}
+	service := client.Service{Name: spec.name, Target: spec.target, HostHeader: spec.hostHeader, RewriteOrigin: spec.rewriteOrigin, Insecure: spec.insecure}
 	if err := u.planPrivate(spec); err != nil {
 		return service, err
 	}

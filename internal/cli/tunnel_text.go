@@ -76,6 +76,8 @@ func (t *tunnelText) print(e client.Event) {
 		t.note(t.stateLine(colorCaution, "warning", e.Err.Error()))
 	case client.Request:
 		t.request(e, e.Method+" "+e.Path)
+	case client.Abandoned:
+		t.request(e, e.Err.Error()+": "+e.Method+" "+e.Path)
 	case client.Connect:
 		t.request(e, "connection from "+cmp.Or(e.Address, e.Visitor))
 	}
@@ -131,12 +133,16 @@ func (t *tunnelText) releaseNotes() {
 
 func (t *tunnelText) request(e client.Event, what string) {
 	color, status, took := colorGood, "tcp", ""
-	if e.Kind == client.Request {
+	switch e.Kind {
+	case client.Request:
 		status, took = strconv.Itoa(e.Status), briefDuration(e.Duration)
+	case client.Abandoned:
+		status, took = "---", briefDuration(e.Duration)
+	default:
 	}
 	if e.Status >= 500 {
 		color = colorBad
-	} else if e.Status >= 400 {
+	} else if e.Status >= 400 || e.Kind == client.Abandoned {
 		color = colorCaution
 	}
 	if len(t.services) > 1 {

@@ -3,174 +3,153 @@ package httpproxy
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"sync/atomic"
-
-	"heavymeta.art/hvym/internal/socket"
-	"heavymeta.art/hvym/internal/splice"
+	"time"
 )
 
-var errUnaskedUpgrade = errors.New("the response switches protocols, which the request did not ask for")
+// How long an upload may stand still once the other direction is over.
+const (
+	// acceptedPatience follows a success, such as 202, whose sender trusts that the body will be read.
+	acceptedPatience = 10 * time.Second
+	// refusedPatience follows any other answer, which some senders read only after their last byte.
+	refusedPatience = 2 * time.Second
+	// leftPatience follows a visitor's leaving, for what they had sent by then.
+	leftPatience = 250 * time.Millisecond
+)
 
-// An exchange is one request and its response. It is also the response's body.
+// A carrier is the HTTP/1.1 connection, or the HTTP/2 stream, of one exchange.
+type carrier interface {
+	// release follows an exchange that is complete in both directions.
+	release()
+	// close lets what was sent arrive, and abort does not.
+	close()
+	abort()
+	// gone is closed, if it is not nil, once the other end takes no more.
+	gone() <-chan struct{}
+}
+
+// An exchange is one request and its response, whose two directions end apart.
+// It is also the response's body.
 type exchange struct {
-	transport *Transport
-	wire      *wire
-	upload    *upload
-	body      io.Reader
-	keepAlive bool
-	detach    func() bool // from the request's context
+	carrier carrier
+	upload  *upload // nil without a request body
+	body    io.Reader
+	status  int
+	detach  func() bool // from the request's context
 
-	busy     atomic.Int32 // directions still using the wire; the last one pools it
-	finished atomic.Bool  // the response has ended, one way or another
-	spoiled  atomic.Bool
-	whole    bool
+	whole, broken, closed atomic.Bool
 }
 
-func (t *Transport) exchange(w *wire, req *http.Request) (*http.Response, error) {
-	e := &exchange{transport: t, wire: w}
-	e.detach = context.AfterFunc(req.Context(), e.abort)
-	w.expectHead()
-	resp, err := e.run(req)
-	if err != nil {
-		_ = e.Close()
-		return nil, err
-	}
-	return resp, nil
-}
-
-func (e *exchange) run(req *http.Request) (*http.Response, error) {
-	if err := e.send(req); err != nil {
-		return nil, err
-	}
-	resp, err := e.readHead(req)
-	if err != nil {
-		return nil, err
-	}
-	RemoveHopByHop(resp.Header)
-	if resp.StatusCode == http.StatusSwitchingProtocols {
-		if Upgrade(req.Header) == "" || Upgrade(resp.Header) == "" || e.upload != nil {
-			return nil, errUnaskedUpgrade
-		}
-		e.detach()
-		resp.Body = splice.Unread(e.wire.conn, e.wire.reader)
-		return resp, nil
-	}
-	// A server may advertise an upgrade on any response; it concerns this hop only.
-	delete(resp.Header, "Connection")
-	delete(resp.Header, "Upgrade")
-	e.keepAlive = !resp.Close
-	if resp.Body == http.NoBody {
-		e.finish()
-	} else {
-		e.body, resp.Body = resp.Body, e
-	}
-	return resp, nil
-}
-
-// send writes the request. A body goes on in the background, since the
-// response may begin, or end, before it does.
-func (e *exchange) send(req *http.Request) error {
-	w := e.wire.borrowWriter()
-	m := message{header: req.Header, length: req.ContentLength, trailer: &req.Trailer}
+// begin makes the end of req's context give up the exchange.
+func (e *exchange) begin(req *http.Request, c carrier) {
+	e.carrier = c
 	if hasBody(req) {
-		e.upload = &upload{source: req.Body}
-		m.body = e.upload
+		e.upload = newUpload(req.Body)
 	}
-	writeStrings(w, req.Method, " ", Target(req), " HTTP/1.1\r\nHost: ", req.Host, "\r\n")
-	m.writeHead(w)
-	e.busy.Store(1)
-	if m.body == nil {
-		defer returnWriter(w)
-		return w.Flush()
-	}
-	e.busy.Store(2)
-	go func() {
-		err := m.writeBody(w)
-		returnWriter(w)
-		// After a failed write the response may say why, so its reader keeps the connection.
-		var writeErr *splice.WriteError
-		if err != nil && !errors.As(err, &writeErr) {
-			e.abort()
-		}
-		e.release(err == nil)
-	}()
-	return nil
+	e.detach = context.AfterFunc(req.Context(), e.abandon)
 }
 
-// readHead returns the final response. Interim ones share its size limit.
-func (e *exchange) readHead(req *http.Request) (*http.Response, error) {
-	for {
-		resp, err := http.ReadResponse(e.wire.reader, req)
-		switch {
-		case err != nil:
-			return nil, err
-		case resp.StatusCode < 100:
-			return nil, fmt.Errorf("the response has status %d", resp.StatusCode)
-		case resp.StatusCode >= 200 || resp.StatusCode == http.StatusSwitchingProtocols:
-			e.wire.expectBody()
-			return resp, nil
+// fail ends an exchange that got no response.
+func (e *exchange) fail() {
+	e.broken.Store(true)
+	_ = e.Close()
+}
+
+// adopt makes the exchange resp's body, unless it is over already.
+func (e *exchange) adopt(resp *http.Response) {
+	e.body, e.status = resp.Body, resp.StatusCode
+	if resp.Body == http.NoBody {
+		if e.finish(); e.closed.Load() {
+			return
 		}
 	}
+	resp.Body = e
 }
 
 func (e *exchange) Read(p []byte) (int, error) {
-	if e.whole {
+	if e.whole.Load() {
 		return 0, io.EOF
 	}
 	n, err := e.body.Read(p)
 	if errors.Is(err, io.EOF) {
-		e.whole = true
 		e.finish()
+	} else if err != nil {
+		e.broken.Store(true)
 	}
 	return n, err
 }
 
 // Buffered returns how much of the response has already arrived.
 func (e *exchange) Buffered() int {
-	if e.whole {
-		return 0
+	if c, ok := e.carrier.(interface{ buffered() int }); ok && !e.whole.Load() {
+		return c.buffered()
 	}
-	return e.wire.reader.Buffered()
+	return 0
 }
 
-// finish follows a response that was read to its end.
+// finish follows a response that was read to its end. From then on the request's
+// context no longer counts: a sender may leave while its last bytes are on their way.
 func (e *exchange) finish() {
-	if !e.keepAlive || e.upload.unfinished() {
-		_ = e.Close()
-	} else if !e.finished.Swap(true) {
-		e.release(e.detach())
+	e.whole.Store(true)
+	if !e.detach() {
+		e.closed.Store(true) // abandon has the carrier
+	} else if !e.upload.running() && !e.closed.Swap(true) {
+		e.settle()
 	}
 }
 
-// Close gives up on the rest of the response.
+// Close gives up on the rest of the response. After a whole response it waits
+// until the request's body has been read, or its destination takes no more.
 func (e *exchange) Close() error {
-	if e.finished.Swap(true) {
+	if e.closed.Swap(true) {
 		return nil
 	}
 	e.detach()
-	if e.upload.unfinished() {
-		e.abort()
-		return nil
+	switch {
+	case e.whole.Load():
+		e.finishUpload()
+	case e.upload.running() && !e.broken.Load():
+		e.abandon()
+	case e.upload.delivered():
+		e.carrier.close()
+	default:
+		e.carrier.abort()
 	}
-	return e.wire.conn.Close()
+	return nil
 }
 
-// abort resets the connection: a FIN would wait behind an unread upload.
-func (e *exchange) abort() { socket.Abort(e.wire.conn) }
-
-// release ends one direction's use of the wire.
-func (e *exchange) release(clean bool) {
-	if !clean {
-		e.spoiled.Store(true)
+func (e *exchange) finishUpload() {
+	patience := acceptedPatience
+	if e.status >= http.StatusMultipleChoices {
+		patience = refusedPatience
 	}
-	switch {
-	case e.busy.Add(-1) > 0:
-	case e.spoiled.Load():
-		_ = e.wire.conn.Close()
-	default:
-		e.transport.put(e.wire)
+	u := e.upload
+	if !u.follow(patience, e.carrier.gone(), u.drained) || !u.running() || !isClosed(u.drained) {
+		e.settle()
+		return
+	}
+	go func() { // the last write must not hold up the sender's next request
+		u.follow(patience, e.carrier.gone(), nil)
+		e.settle()
+	}()
+}
+
+// settle ends an exchange whose response was whole.
+func (e *exchange) settle() {
+	if e.upload.delivered() {
+		e.carrier.release()
+	} else {
+		e.carrier.abort()
+	}
+}
+
+// abandon ends an exchange that nobody waits for. A body that was sent whole still arrives.
+func (e *exchange) abandon() {
+	if e.upload.flush(leftPatience); e.upload != nil && e.upload.delivered() {
+		e.carrier.close()
+	} else {
+		e.carrier.abort()
 	}
 }

@@ -64,6 +64,44 @@ func mayTrail(name string) bool {
 	return httpguts.ValidHeaderFieldName(name) && httpguts.ValidTrailerHeader(name) && !StatesOrigin(name)
 }
 
+// spelling returns a header's name as its standard writes it, where net/http
+// capitalises it otherwise. Some peers compare names byte for byte.
+func spelling(name string) string {
+	switch name {
+	case "Sec-Websocket-Key":
+		return "Sec-WebSocket-Key"
+	case "Sec-Websocket-Accept":
+		return "Sec-WebSocket-Accept"
+	case "Sec-Websocket-Version":
+		return "Sec-WebSocket-Version"
+	case "Sec-Websocket-Protocol":
+		return "Sec-WebSocket-Protocol"
+	case "Sec-Websocket-Extensions":
+		return "Sec-WebSocket-Extensions"
+	case "Www-Authenticate":
+		return "WWW-Authenticate"
+	case "Etag":
+		return "ETag"
+	case "Content-Md5":
+		return "Content-MD5"
+	case "Soapaction":
+		return "SOAPAction"
+	case "Te", "Dav", "Dnt":
+		return strings.ToUpper(name)
+	}
+	return name
+}
+
+// respell is for headers that net/http will write.
+func respell(header http.Header) {
+	for name, values := range header {
+		if standard := spelling(name); standard != name {
+			header[standard] = values
+			delete(header, name)
+		}
+	}
+}
+
 // shareTrailer lets copies of req see trailers that it did not announce.
 func shareTrailer(req *http.Request) {
 	if req.ContentLength < 0 && req.Trailer == nil {

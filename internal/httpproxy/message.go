@@ -1,9 +1,10 @@
 // Package httpproxy passes HTTP messages on unchanged, and as they arrive.
 //
-// [Transport] sends requests over any connection, [Serve] answers them on one,
-// and [Respond] hands a response to a net/http server. net/http parses every
-// message. Its own Transport and ReverseProxy are not used: they re-encode
-// request targets, and cost two goroutine hand-offs a request on each hop.
+// At the relay, [Respond] answers a visitor and [Transport] sends the request over
+// the link. At the client, [Serve] reads it there and [ServiceTransport] or
+// [HTTP2Transport] sends it to the service. net/http parses every message. Its own
+// ReverseProxy and HTTP/1.1 Transport are not used: they re-encode request targets,
+// share signed-in connections, and cost two goroutine hand-offs a request on each hop.
 package httpproxy
 
 import (
@@ -100,7 +101,7 @@ func writeFields(w *bufio.Writer, header http.Header) {
 		}
 		for _, value := range values {
 			if httpguts.ValidHeaderFieldName(name) && strings.IndexByte(value, '\n') < 0 && strings.IndexByte(value, '\r') < 0 {
-				writeStrings(w, name, ": ", value, "\r\n")
+				writeStrings(w, spelling(name), ": ", value, "\r\n")
 			}
 		}
 	}
@@ -127,18 +128,28 @@ func (m message) writeBody(w *bufio.Writer) error {
 		return err
 	}
 	_ = chunks.Close()
-	trailer := maps.Clone(*m.trailer)
+	writeTrailer(w, *m.trailer)
+	return flush(w)
+}
+
+// writeTrailer ends a chunked body, after its last chunk.
+func writeTrailer(w *bufio.Writer, trailer http.Header) {
+	trailer = maps.Clone(trailer)
 	maps.DeleteFunc(trailer, func(name string, _ []string) bool { return !mayTrail(name) })
 	_ = trailer.Write(w)
 	writeStrings(w, "\r\n")
-	return flush(w)
 }
 
 // isReady reports whether reading body will not wait, so that the head and a
 // small body can leave in one write.
-func isReady(body io.Reader) bool {
-	buffered, ok := body.(interface{ Buffered() int })
-	return ok && buffered.Buffered() > 0
+func isReady(body io.Reader) bool { return Buffered(body) > 0 }
+
+// Buffered returns how much of a body has already arrived. A wrapper passes this on with a method of the same name.
+func Buffered(body io.Reader) int {
+	if source, ok := body.(interface{ Buffered() int }); ok {
+		return source.Buffered()
+	}
+	return 0
 }
 
 func writeStrings(w *bufio.Writer, parts ...string) {

@@ -15,88 +15,106 @@ import (
 // smallBody fits the server's buffers, so writing it cannot stall.
 const smallBody = 2 << 10
 
+// A visit is one request to a net/http server.
+type visit struct {
+	w          http.ResponseWriter
+	controller *http.ResponseController
+	req        *http.Request
+	conn       net.Conn
+	stall      time.Duration
+
+	// These are nil for a request without a body.
+	reader *deadlineReader
+	body   *incoming
+}
+
 // Respond answers a net/http server's request with what respond returns. The
-// request's body can still be read while the response is being written. It
-// gives up on a visitor who takes nothing for the time stall, or sends nothing
-// of a body whose length is stated. conn is the visitor's connection, or nil.
+// request's body can still be read while the response is being written, and after.
+// It gives up on a visitor who takes nothing for the time stall, or sends nothing
+// of a body whose length is stated. conn is the visitor's connection.
 //
-// After an error the response is incomplete, and the caller must abort it.
-func Respond(w http.ResponseWriter, req *http.Request, conn net.Conn, respond Responder, stall time.Duration) error {
-	controller := http.NewResponseController(w)
-	forwarded := req // the server inspects its own request's body, so an upload goes on a copy
+// It panics with http.ErrAbortHandler when the connection must end.
+func Respond(w http.ResponseWriter, req *http.Request, conn net.Conn, respond Responder, stall time.Duration) {
+	v := visit{w: w, controller: http.NewResponseController(w), req: req, conn: conn, stall: stall}
 	if hasBody(req) {
-		_ = controller.EnableFullDuplex() // HTTP/2 always is
+		_ = v.controller.EnableFullDuplex() // HTTP/2 always is
 		shareTrailer(req)
 		ctx, leave := context.WithCancel(req.Context())
 		defer leave()
-		forwarded = req.WithContext(ctx)
-		body := &impatientReader{source: req.Body, controller: controller}
+		v.reader = &deadlineReader{source: req.Body, controller: v.controller}
 		if req.ContentLength > 0 {
-			body.limit = stall
+			v.reader.limit = stall
 		}
-		defer body.release()
-		watched := splice.Watch(body, conn, leave)
+		defer v.reader.release()
+		watched := splice.Watch(v.reader, conn, leave)
 		defer watched.Stop()
-		forwarded.Body = io.NopCloser(watched)
+		v.body = &incoming{source: watched}
+		req = req.WithContext(ctx) // the server inspects its own request's body, so ours goes on a copy
+		req.Body = v.body
 	}
-	upload := watchUpload(forwarded)
-	resp := respond(forwarded)
-	defer resp.Body.Close()
-	if resp.StatusCode == http.StatusSwitchingProtocols {
-		return switchProtocols(controller, resp)
+	if !v.deliver(respond(req)) { //nolint:bodyclose // deliver does
+		panic(http.ErrAbortHandler)
 	}
+}
 
-	header := w.Header()
+// deliver closes resp's body, and reports whether the server may go on with the connection.
+func (v *visit) deliver(resp *http.Response) bool {
+	if resp.StatusCode == http.StatusSwitchingProtocols {
+		defer resp.Body.Close()
+		switchProtocols(v.controller, v.conn, resp)
+		return false
+	}
+	// An HTTP/1.0 body ends when its connection does, so only a reset shows that it is cut.
+	endsByClosing := !v.req.ProtoAtLeast(1, 1)
+	if endsByClosing {
+		socket.ResetOnClose(v.conn, true)
+	}
+	err := v.write(resp)
+	if endsByClosing && err != nil {
+		socket.Abort(v.conn)
+	} else if endsByClosing {
+		socket.ResetOnClose(v.conn, false)
+	}
+	if v.body.unfinished() {
+		return v.linger(resp, err == nil)
+	}
+	_ = resp.Body.Close()
+	return err == nil
+}
+
+func (v *visit) write(resp *http.Response) error {
+	header, hasBody := v.w.Header(), resp.Body != http.NoBody && responseHasBody(v.req.Method, resp.StatusCode)
 	header["Content-Type"] = nil // or the server would guess one
 	maps.Copy(header, resp.Header)
 	for name := range resp.Trailer {
 		header.Add("Trailer", name)
 	}
-	if req.ProtoMajor == 1 && upload.unfinished() {
-		header.Set("Connection", "close")
+	body, length := io.Reader(resp.Body), resp.ContentLength
+	if v.req.ProtoMajor == 1 {
+		respell(header)
+		if v.body.unfinished() {
+			body, length = prepareEarlyAnswer(header, resp, hasBody)
+		}
 	}
-	w.WriteHeader(resp.StatusCode)
-	if resp.Body == http.NoBody || !responseHasBody(req.Method, resp.StatusCode) {
+	v.w.WriteHeader(resp.StatusCode)
+	if !hasBody {
 		return nil
 	}
 
 	// Without a flush the server could state a length, which leaves no place for trailers.
-	if resp.ContentLength < 0 || !isReady(resp.Body) && resp.ContentLength > 0 {
-		if err := controller.Flush(); err != nil {
+	if length < 0 || !isReady(body) && length > 0 {
+		if err := v.controller.Flush(); err != nil {
 			return err
 		}
 	}
 	var err error
-	if resp.ContentLength >= 0 && resp.ContentLength <= smallBody {
-		err = splice.Copy(w, resp.Body, controller.Flush)
+	if length >= 0 && length <= smallBody {
+		err = splice.Copy(v.w, body, v.controller.Flush)
 	} else {
-		err = splice.Copy(&impatientWriter{w, controller, stall}, resp.Body, nil)
-	}
-	if err != nil {
-		return err
+		err = splice.Copy(&deadlineWriter{v.w, v.controller, v.stall}, body, nil)
 	}
 	for name, values := range resp.Trailer {
 		header[http.TrailerPrefix+name] = values
 	}
-	return nil
-}
-
-func switchProtocols(controller *http.ResponseController, resp *http.Response) error {
-	service, ok := resp.Body.(io.ReadWriteCloser)
-	if !ok {
-		return errUnaskedUpgrade
-	}
-	visitor, buffered, err := controller.Hijack()
-	if err != nil {
-		return err
-	}
-	_ = visitor.SetDeadline(time.Time{})
-	writeStrings(buffered.Writer, "HTTP/1.1 101 Switching Protocols\r\n")
-	message{header: resp.Header, length: -1}.writeHead(buffered.Writer)
-	if buffered.Flush() != nil {
-		socket.Abort(visitor)
-		return nil // the connection is no longer the server's to abort
-	}
-	splice.Join(splice.Unread(visitor, buffered.Reader), service)
-	return nil
+	return err
 }

@@ -1,13 +1,12 @@
 package httpproxy
 
 import (
+	"bufio"
 	"context"
 	"io"
 	"net"
 	"net/http"
 	"strconv"
-
-	"heavymeta.art/hvym/internal/splice"
 )
 
 // A Responder answers every request: it turns its own failures into responses.
@@ -43,16 +42,16 @@ func serveNext(ctx context.Context, w *wire, respond Responder) bool {
 
 // answer serves one request, and reports whether the wire can take another.
 func answer(w *wire, req *http.Request, respond Responder) bool {
-	upload, method := watchUpload(req), req.Method
+	upload, method := watchIncoming(req), req.Method
 	resp := respond(req)
-	defer resp.Body.Close()
+	defer resp.Body.Close() // which waits for the rest of an upload
 
-	last := upload.unfinished()
+	last := upload.unfinished() && resp.StatusCode != http.StatusSwitchingProtocols
 	if writeResponse(w, resp, method, last) != nil {
 		return false
 	}
-	if upgraded, ok := resp.Body.(io.ReadWriteCloser); ok && resp.StatusCode == http.StatusSwitchingProtocols {
-		splice.Join(splice.Unread(w.conn, w.reader), upgraded)
+	if service, ok := resp.Body.(io.ReadWriteCloser); ok && resp.StatusCode == http.StatusSwitchingProtocols {
+		joinUpgraded(w.conn, service, func() (*bufio.Reader, error) { return w.reader, nil })
 		return false
 	}
 	return !last

@@ -3,12 +3,12 @@ package httpproxy
 import (
 	"bufio"
 	"errors"
-	"io"
 	"math"
 	"net"
-	"net/http"
 	"sync"
-	"sync/atomic"
+	"time"
+
+	"heavymeta.art/hvym/internal/socket"
 )
 
 // MaxHead bounds the first line and headers of a message.
@@ -21,6 +21,11 @@ type wire struct {
 	conn     net.Conn
 	reader   *bufio.Reader
 	headLeft int64
+
+	// expires is when a pool closes the wire, if it is still idle.
+	expires time.Time
+	// history is kept only for a connection to a service.
+	history history
 }
 
 func newWire(conn net.Conn) *wire {
@@ -46,6 +51,9 @@ func returnWriter(writer *bufio.Writer) {
 func (w *wire) expectHead() { w.headLeft = MaxHead }
 func (w *wire) expectBody() { w.headLeft = math.MaxInt64 }
 
+// unanswered reports whether no byte has arrived since expectHead.
+func (w *wire) unanswered() bool { return w.headLeft == MaxHead }
+
 func (w *wire) Read(p []byte) (int, error) {
 	if w.headLeft <= 0 {
 		return 0, errHeadTooLarge
@@ -55,35 +63,15 @@ func (w *wire) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// An upload is a request body that knows whether it has been read to its end.
-// Until then its connection cannot take another request.
-type upload struct {
-	source io.Reader
-	ended  atomic.Bool
+// A recycler is a connection that knows whether it can carry another exchange.
+type recycler interface{ Recycle() bool }
+
+// reusable reports whether an idle wire is still open, with nothing to read.
+func (w *wire) reusable() bool {
+	if c, ok := w.conn.(recycler); ok {
+		return c.Recycle()
+	}
+	return socket.Quiet(w.conn)
 }
 
-// watchUpload makes req's body an upload. It returns nil if there is no body.
-func watchUpload(req *http.Request) *upload {
-	if !hasBody(req) {
-		return nil
-	}
-	u := &upload{source: req.Body}
-	req.Body = u
-	return u
-}
-
-func (u *upload) Read(p []byte) (int, error) {
-	if u.ended.Load() {
-		return 0, io.EOF // the connection may already belong to the next request
-	}
-	n, err := u.source.Read(p)
-	if errors.Is(err, io.EOF) {
-		u.ended.Store(true)
-	}
-	return n, err
-}
-
-// Close does nothing: net/http would read the rest of the body first.
-func (u *upload) Close() error { return nil }
-
-func (u *upload) unfinished() bool { return u != nil && !u.ended.Load() }
+func (w *wire) close() { _ = w.conn.Close() }

@@ -9,6 +9,7 @@ import (
 
 	"heavymeta.art/hvym/internal/httpproxy"
 	"heavymeta.art/hvym/internal/page"
+	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
 // rescuePatience is how long the page for a service that is down waits for the request's body.
@@ -23,6 +24,7 @@ type capture struct {
 	status               int
 	wait, duration       time.Duration
 	done, dropped        bool
+	abandoned            error // why nobody waited for the end, if so
 	request, response    content
 	bytes                int
 }
@@ -81,18 +83,25 @@ func (in *Inspector) begin(s *service, req *http.Request, forward Forward, repla
 func (in *Inspector) pass(c *capture, req *http.Request, forward Forward) *http.Response {
 	var sent *upload
 	if !isEmpty(req.Body, req.ContentLength) {
-		sent = &upload{tap: tap{in, c, &c.request, req.Body, req.ContentLength}}
+		sent = &upload{tap: tap{in, c, &c.request, req.Body, req.ContentLength, req}}
 		req.Body = sent
 	}
 	resp := forward(req)
 	wait := time.Since(c.start)
+	if why := client.WhyAbandoned(req); why != nil { // nobody gets this response
+		in.mu.Lock()
+		defer in.mu.Unlock()
+		c.done, c.duration, c.abandoned = true, wait, why
+		in.touch()
+		return resp
+	}
 	if sent != nil && resp.StatusCode == http.StatusBadGateway && resp.Header.Get(page.ReasonHeader) != "" {
 		sent.rescue()
 	}
 	// The body of a 101 is the connection itself, and stays as it is.
 	done := resp.StatusCode == http.StatusSwitchingProtocols || c.method == http.MethodHead || resp.Body == http.NoBody
 	if !done {
-		resp.Body = &tap{in, c, &c.response, resp.Body, resp.ContentLength}
+		resp.Body = &tap{in, c, &c.response, resp.Body, resp.ContentLength, req}
 	}
 	headers, bytes := flatten(resp.Header)
 	in.mu.Lock()
@@ -114,6 +123,7 @@ type tap struct {
 	content *content
 	source  io.ReadCloser
 	length  int64 // negative if unknown
+	req     *http.Request
 }
 
 func (t *tap) Read(p []byte) (int, error) {
@@ -137,6 +147,9 @@ func (t *tap) Read(p []byte) (int, error) {
 func (t *tap) finish() {
 	if c := t.capture; t.content == &c.response && !c.done {
 		c.done, c.duration = true, time.Since(c.start)
+		if !c.response.ended {
+			c.abandoned = client.WhyAbandoned(t.req)
+		}
 		t.in.touch()
 	}
 }
@@ -149,12 +162,7 @@ func (t *tap) Close() error {
 }
 
 // Buffered lets httpproxy still send a head and a small body in one write.
-func (t *tap) Buffered() int {
-	if source, ok := t.source.(interface{ Buffered() int }); ok {
-		return source.Buffered()
-	}
-	return 0
-}
+func (t *tap) Buffered() int { return httpproxy.Buffered(t.source) }
 
 // An upload is the tap on a request's body. Whoever reads it first has it alone.
 type upload struct {

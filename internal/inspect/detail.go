@@ -32,10 +32,14 @@ func shorten(text string) string {
 func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
 func (c *capture) summary() Summary {
+	abandoned := ""
+	if c.abandoned != nil {
+		abandoned = c.abandoned.Error()
+	}
 	return Summary{
 		ID: formatID(c.id), Service: c.service.name, Visitor: c.request.header("X-Forwarded-For"), Start: c.start,
 		Method: c.method, Path: c.target, Status: c.status, Done: c.done, Size: c.response.size,
-		WaitMS: milliseconds(c.wait), DurationMS: milliseconds(c.duration), ReplayOf: formatID(c.replayOf),
+		WaitMS: milliseconds(c.wait), DurationMS: milliseconds(c.duration), ReplayOf: formatID(c.replayOf), Abandoned: abandoned,
 	}
 }
 

@@ -43,6 +43,8 @@ type Summary struct {
 	DurationMS float64   `json:"duration_ms"` // until it ended; 0 before
 	Size       int64     `json:"size"`        // of the response's body
 	ReplayOf   string    `json:"replay_of,omitempty"`
+	// Abandoned says why nobody waited for the response's end, such as "the visitor left". DurationMS says when.
+	Abandoned string `json:"abandoned,omitempty"`
 }
 
 // A Detail is one request in full. Its Path is never shortened.

@@ -82,6 +82,27 @@ func Unread(conn net.Conn, buffered *bufio.Reader) net.Conn {
 	return &prefixed{Conn: conn, reader: io.MultiReader(bytes.NewReader(bytes.Clone(ahead)), conn)}
 }
 
+// ReadLater returns conn with its reads taken from what open returns. The first read calls open.
+func ReadLater(conn net.Conn, open func() (net.Conn, error)) net.Conn {
+	return &prefixed{Conn: conn, reader: &lateReader{open: open}}
+}
+
+type lateReader struct {
+	open   func() (net.Conn, error)
+	source io.Reader
+}
+
+func (l *lateReader) Read(p []byte) (int, error) {
+	if l.source == nil {
+		source, err := l.open()
+		if err != nil {
+			return 0, err
+		}
+		l.source = source
+	}
+	return l.source.Read(p)
+}
+
 type prefixed struct {
 	net.Conn
 	reader io.Reader

@@ -67,7 +67,8 @@ func (t Target) String() string { return t.Scheme + "://" + t.Address() }
 
 // Dial opens a TCP connection to the target.
 func (t Target) Dial(ctx context.Context) (net.Conn, error) {
-	if t.Host == "localhost" {
+	// RFC 6761 reserves these names, and a resolver could send them elsewhere.
+	if name := strings.TrimSuffix(t.Host, "."); name == "localhost" || strings.HasSuffix(name, ".localhost") {
 		return DialLoopback(ctx, strconv.Itoa(t.Port))
 	}
 	dialer := net.Dialer{Timeout: dialTimeout}

@@ -18,6 +18,9 @@ const (
 	ConnectPath = "/connect"
 	// InfoPath states the relay's address.
 	InfoPath = "/info"
+
+	// ConnectionHeader names the visitor's connection on which a request came. Services never see it.
+	ConnectionHeader = "Hvym-Connection"
 )
 
 // Info is the reply to InfoPath.
@@ -46,7 +49,7 @@ const (
 const (
 	Welcome  = "welcome"  // relay: time, expires_in_ms, fleet
 	Fleet    = "fleet"    // relay: fleet
-	Bind     = "bind"     // client: service, kind, instance, resume
+	Bind     = "bind"     // client: service, kind, instance, resume, connections
 	Bound    = "bound"    // relay: service, kind, url
 	Unbound  = "unbound"  // relay: service, code, reason; a refused bind or a lost route
 	Renew    = "renew"    // client: token
@@ -64,7 +67,9 @@ type Message struct {
 	// client that slept through a takeover from taking the route back.
 	Instance string `json:"instance,omitempty"`
 	Resume   bool   `json:"resume,omitempty"`
-	Token    string `json:"token,omitempty"`
+	// Connections says that the client reads ConnectionHeader.
+	Connections bool   `json:"connections,omitempty"`
+	Token       string `json:"token,omitempty"`
 	// Fleet is a list as in package roster.
 	Fleet string `json:"fleet,omitempty"`
 	// Time is the relay's clock, in Unix seconds. ExpiresIn is what is left of

@@ -4,7 +4,8 @@
  * @typedef {{name: string, value: string}} Field
  * @typedef {{service: string, url: string, target: string}} Tunnel
  * @typedef {{id: string, service: string, visitor: string, start: string, method: string, path: string,
- *   status: number, done: boolean, wait_ms: number, duration_ms: number, size: number, replay_of?: string}} Summary
+ *   status: number, done: boolean, wait_ms: number, duration_ms: number, size: number, replay_of?: string,
+ *   abandoned?: string}} Summary
  * @typedef {{version: number, tunnels: Tunnel[] | null, requests: Summary[] | null}} List
  * @typedef {{kind: "empty" | "text" | "json" | "form" | "binary", size: number, kept: number, cut: boolean,
  *   note?: string, text: string, pretty?: string, fields?: Field[], editable: boolean}} Body

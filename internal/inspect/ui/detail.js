@@ -84,6 +84,7 @@ export function showDetail(d) {
     fact("Started", clock(d.start)),
     fact("First byte", d.status ? duration(d.wait_ms) : "–"),
     fact("Total", d.done ? duration(d.duration_ms) : "still open"),
+    ...(d.abandoned ? [fact("Ended early", `${d.abandoned} after ${duration(d.duration_ms)}`)] : []),
     fact("Service", d.service),
     fact("From", d.replay_of ? "a replay" : d.visitor));
   const silence = make("p", "quiet", d.done ? "There was no response." : "Waiting for the service to answer.");

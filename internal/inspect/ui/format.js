@@ -20,7 +20,8 @@ const clockFormat = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", ho
 export const clock = (time) => clockFormat.format(new Date(time));
 
 /** @param {import("./api.js").Summary} request */
-export function status({ status: code, done }) {
+export function status({ status: code, done, abandoned }) {
+  if (!code && abandoned) return make("b", "warn", abandoned === "the visitor left" ? "left" : "cut");
   if (!code) return make("span", "quiet", done ? "none" : "waiting");
   return make("b", code >= 500 ? "bad" : code >= 400 ? "warn" : "good", String(code));
 }

@@ -47,7 +47,9 @@ type Service struct {
 	// HostHeader is what an HTTP target gets as Host: the visitor's if empty,
 	// the target's own address if "rewrite", else this text.
 	HostHeader string
-	// Insecure accepts any certificate from an HTTPS target.
+	// RewriteOrigin is as rewrite.Rules.Origin. It makes an empty HostHeader mean "rewrite".
+	RewriteOrigin bool
+	// Insecure accepts any certificate, and outdated TLS, from an HTTPS target.
 	Insecure bool
 	// Adapters stand in front of an HTTP service, the first outermost.
 	Adapters []Adapter

@@ -11,14 +11,15 @@ type EventKind string
 
 // The kinds of event.
 const (
-	Online   EventKind = "online"   // Service, URL, Relay, RelayAddress; a private service has its key's Address and no URL
-	Offline  EventKind = "offline"  // Service, URL, Err; Err is nil when the client is stopping
-	Replaced EventKind = "replaced" // Service, Err: another client has the route, for good
-	Retrying EventKind = "retrying" // Err, Duration: the wait before the next attempt
-	Pinned   EventKind = "pinned"   // Address: the relay's or its fleet's, on first use
-	Request  EventKind = "request"  // Service, Visitor, Method, Path, Status, Duration
-	Connect  EventKind = "connect"  // Service, Visitor: a TCP connection; Address if a key was proved
-	Warning  EventKind = "warning"  // Service, Err
+	Online    EventKind = "online"    // Service, URL, Relay, RelayAddress; a private service has its key's Address and no URL
+	Offline   EventKind = "offline"   // Service, URL, Err; Err is nil when the client is stopping
+	Replaced  EventKind = "replaced"  // Service, Err: another client has the route, for good
+	Retrying  EventKind = "retrying"  // Err, Duration: the wait before the next attempt
+	Pinned    EventKind = "pinned"    // Address: the relay's or its fleet's, on first use
+	Request   EventKind = "request"   // Service, Visitor, Method, Path, Status, Duration
+	Abandoned EventKind = "abandoned" // as Request, with Err; Status is zero unless the response had begun
+	Connect   EventKind = "connect"   // Service, Visitor: a TCP connection; Address if a key was proved
+	Warning   EventKind = "warning"   // Service, Err
 )
 
 // An Event is something that the user may want to know. Its text can come from

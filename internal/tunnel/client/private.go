@@ -23,7 +23,7 @@ func (f *forwarder) servePrivate(stream *mux.Stream, header tunnel.StreamHeader)
 		f.report(Event{Kind: Connect, Service: f.Name, Visitor: header.Visitor.Addr().Unmap().String(), Address: peer.String()})
 		service, err := f.Target.Dial(ctx)
 		if ctx.Err() == nil {
-			f.noteOutcome(err)
+			f.noteOutcome(ctx, err)
 		}
 		if err != nil {
 			return nil, err
@@ -31,8 +31,6 @@ func (f *forwarder) servePrivate(stream *mux.Stream, header tunnel.StreamHeader)
 		return socket.Pace(service), nil
 	})
 	if err != nil {
-		f.refusals.Do(func() {
-			f.report(Event{Kind: Warning, Service: f.Name, Err: fmt.Errorf("%s refused a dialler: %w", f.Name, err)})
-		})
+		f.refusals.Do(func() { f.warn(fmt.Errorf("%s refused a dialler: %w", f.Name, err)) })
 	}
 }

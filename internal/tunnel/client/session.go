@@ -112,7 +112,7 @@ func (s *session) bind(service string) {
 	c := s.client
 	_ = s.link.Send(tunnel.Message{
 		Type: tunnel.Bind, Service: service, Kind: c.forwarders[service].kind,
-		Instance: c.instance, Resume: c.wasOnline,
+		Instance: c.instance, Resume: c.wasOnline, Connections: true,
 	}) // a failure ends the link
 }
 

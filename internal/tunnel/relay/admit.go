@@ -8,7 +8,6 @@ import (
 	"net/netip"
 	"time"
 
-	"heavymeta.art/hvym/internal/httpproxy"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/tunnel"
@@ -47,12 +46,7 @@ func (r *Relay) Screen(req *http.Request) (netip.Addr, *tunnel.Refusal) {
 }
 
 func cameThroughProxy(req *http.Request) bool {
-	for name := range req.Header {
-		if httpproxy.StatesOrigin(name) || name == "Via" {
-			return true
-		}
-	}
-	return !tunnel.IsLoopback(tunnel.Hostname(req.Host))
+	return hasProxyHeaders(req) || !tunnel.IsLoopback(tunnel.Hostname(req.Host))
 }
 
 // Admit checks a bearer token and the access rules. The token must answer

@@ -24,6 +24,7 @@ import (
 
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/keytls"
+	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/flow"
 )
@@ -80,6 +81,7 @@ type Relay struct {
 	certificate func() (tls.Certificate, error)
 	budget      *flow.Budget
 	log         *slog.Logger
+	acceptLog   *socket.AcceptLog
 	server      *http.Server
 	started     time.Time
 	stopped     context.Context
@@ -126,6 +128,7 @@ func New(options Options) *Relay {
 		handshakes:  newTally(),
 	}
 	r.stopped, r.stop = context.WithCancel(context.Background())
+	r.acceptLog = socket.NewAcceptLog(r.log)
 	r.ownHost = r.newOwnHost()
 	r.server = r.newServer()
 	return r

@@ -26,9 +26,9 @@ type Binding struct {
 	Service string
 	Kind    tunnel.Kind
 	Backend Backend
-	// Instance and Resume are as in tunnel.Message.
-	Instance string
-	Resume   bool
+	// Instance, Resume and Connections are as in tunnel.Message.
+	Instance            string
+	Resume, Connections bool
 	// Replaced is called, in its own goroutine, when another binding takes the route.
 	Replaced func()
 

@@ -12,11 +12,6 @@ import (
 	"heavymeta.art/hvym/internal/socket"
 )
 
-type (
-	connKey         struct{}
-	firstRequestKey struct{}
-)
-
 func (r *Relay) newServer() *http.Server {
 	protocols := new(http.Protocols)
 	protocols.SetHTTP1(true)
@@ -32,8 +27,7 @@ func (r *Relay) newServer() *http.Server {
 		DisableGeneralOptionsHandler: true,
 		ErrorLog:                     slog.NewLogLogger(r.log.Handler(), slog.LevelDebug),
 		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
-			ctx = context.WithValue(ctx, firstRequestKey{}, r.awaitFirstRequest(conn))
-			return context.WithValue(ctx, connKey{}, conn)
+			return context.WithValue(ctx, visitorConnKey{}, &visitorConn{Conn: conn, firstRequest: r.awaitFirstRequest(conn)})
 		},
 	}
 }
@@ -49,9 +43,7 @@ func (r *Relay) awaitFirstRequest(conn net.Conn) *time.Timer {
 }
 
 func (r *Relay) serveRequest(w http.ResponseWriter, req *http.Request) {
-	if timer, ok := req.Context().Value(firstRequestKey{}).(*time.Timer); ok {
-		timer.Stop()
-	}
+	visitorConnOf(req).firstRequest.Stop()
 	r.ServeHTTP(w, req)
 }
 
@@ -61,7 +53,7 @@ func (r *Relay) Serve(listener net.Listener) error {
 	if r.options.TLS != nil {
 		serve = func(listener net.Listener) error { return r.server.ServeTLS(listener, "", "") }
 	}
-	if err := serve(socket.PaceAccepted(listener)); !errors.Is(err, http.ErrServerClosed) {
+	if err := serve(socket.PaceAccepted(r.acceptLog.Watch(listener))); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}
 	return nil

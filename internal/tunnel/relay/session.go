@@ -188,7 +188,7 @@ func (s *session) bind(m tunnel.Message) (string, *tunnel.Refusal) {
 	}
 	backend := newLinkBackend(s, m.Service)
 	backend.binding = &Binding{
-		Service: m.Service, Kind: m.Kind, Backend: backend, Instance: m.Instance, Resume: m.Resume,
+		Service: m.Service, Kind: m.Kind, Backend: backend, Instance: m.Instance, Resume: m.Resume, Connections: m.Connections,
 		Replaced: func() { s.lose(m.Service) },
 	}
 	url, refusal := s.seat.Bind(backend.binding)

@@ -39,7 +39,7 @@ func (r *Relay) passListener(old, next *Binding) *tunnel.Refusal {
 			return tunnel.Refuse(tunnel.CodeLimit, "%v", err)
 		}
 		next.listener = listener
-		go r.acceptTCP(listener, next.label)
+		go r.acceptTCP(r.acceptLog.Watch(listener), next.label)
 	}
 	return nil
 }
@@ -58,7 +58,6 @@ func (r *Relay) acceptTCP(listener net.Listener, label string) {
 		case errors.Is(err, net.ErrClosed):
 			return
 		default:
-			r.log.Warn("cannot accept a TCP visitor", "error", err)
 			time.Sleep(acceptPause)
 		}
 	}

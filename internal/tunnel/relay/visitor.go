@@ -2,12 +2,10 @@ package relay
 
 import (
 	"errors"
-	"net"
 	"net/http"
 	"time"
 
 	"heavymeta.art/hvym/internal/httpproxy"
-	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
@@ -22,32 +20,20 @@ func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label str
 		return
 	}
 	defer r.visits.leave(label, from.address)
-	forward := func(req *http.Request) *http.Response {
+	conn, shared := visitorConnOf(req), r.mayBeShared(req)
+	httpproxy.Respond(w, req, conn.Conn, func(req *http.Request) *http.Response {
 		httpproxy.RemoveHopByHop(req.Header)
 		delete(req.Header, "Expect") // the server answers it when the body is first read
-		from.writeTo(req)
+		if from.writeTo(req); !shared {
+			conn.identify(req)
+		}
 		resp, err := r.forward(req, label)
 		if r.countRequest(err); err != nil {
 			return pageFor(err).Response(req)
 		}
-		r.narrowCookies(resp.Header)
+		httpproxy.DropCookieDomains(resp.Header, r.isSharedDomain)
 		return resp
-	}
-	conn, _ := req.Context().Value(connKey{}).(net.Conn)
-	// An HTTP/1.0 body ends when its connection does, so only a reset shows that it is cut.
-	endsByClosing := conn != nil && !req.ProtoAtLeast(1, 1)
-	if endsByClosing {
-		socket.ResetOnClose(conn, true)
-	}
-	if err := httpproxy.Respond(w, req, conn, forward, r.options.Limits.StallTimeout); err != nil {
-		if endsByClosing {
-			socket.Abort(conn)
-		}
-		panic(http.ErrAbortHandler)
-	}
-	if endsByClosing {
-		socket.ResetOnClose(conn, false)
-	}
+	}, r.options.Limits.StallTimeout)
 }
 
 // forward sends req to the route's holder, and waits for one that is reconnecting.
@@ -88,6 +74,13 @@ func (b *Binding) roundTrip(req *http.Request) (*http.Response, error) {
 	}
 	if err := b.seat.Account.Begin(); err != nil {
 		return nil, err
+	}
+	if !b.Connections {
+		delete(req.Header, tunnel.ConnectionHeader)
+		if httpproxy.SignsIn(req.Header) {
+			// Such a client would hand the signed-in connection to the next visitor.
+			req.Header.Add("Connection", "close")
+		}
 	}
 	return b.Backend.RoundTrip(req)
 }

@@ -1,0 +1,136 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+	"time"
+
+	"heavymeta.art/hvym/internal/httpproxy"
+	"heavymeta.art/hvym/internal/page"
+	"heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/tunnel/mux"
+)
+
+// The pages name no local address: visitors are strangers.
+var (
+	pageServiceDown = &page.Page{
+		Status: http.StatusBadGateway, Reason: "service_down",
+		Title: "The service is not answering", Advice: "The tunnel is online, but the service behind it cannot be reached. If it is yours, start it.",
+	}
+	pageServiceFailed = &page.Page{
+		Status: http.StatusBadGateway, Reason: "service_failed",
+		Title: "The service gave no valid answer", Advice: "The tunnel is online, but the service behind it broke off. If it is yours, hvym's output says why.",
+	}
+)
+
+// The reasons for which a request is abandoned.
+var (
+	ErrVisitorLeft = errors.New("the visitor left")
+	errLinkEnded   = errors.New("the link to the relay ended")
+)
+
+// WhyAbandoned says why nobody waits for req's response any more, or returns nil if somebody does.
+func WhyAbandoned(req *http.Request) error {
+	switch cause := context.Cause(req.Context()); {
+	case cause == nil:
+		return nil
+	case errors.Is(cause, mux.ErrAborted):
+		return ErrVisitorLeft
+	case errors.Is(cause, context.DeadlineExceeded):
+		return errors.New("the time for an answer ran out")
+	}
+	return errLinkEnded
+}
+
+// respond answers a request from a native relay, which no visitor can make name a connection.
+func (f *forwarder) respond(req *http.Request) *http.Response {
+	if id := req.Header[tunnel.ConnectionHeader]; len(id) == 1 {
+		req = httpproxy.WithOwner(req, id[0])
+	}
+	return f.respondThrough(req, nil)
+}
+
+func (f *forwarder) respondThrough(req *http.Request, adapt Adapter) *http.Response {
+	delete(req.Header, tunnel.ConnectionHeader)
+	started := time.Now()
+	path, _, _ := strings.Cut(req.RequestURI, "?")
+	event := Event{Kind: Request, Service: f.Name, Visitor: req.Header.Get("X-Forwarded-For"), Method: req.Method, Path: path}
+
+	var resp *http.Response
+	if adapt == nil {
+		resp = f.answer(req)
+	} else {
+		resp = adapt(req, f.answer)
+	}
+	if f.reportAbandoned(req, event, started) {
+		return resp
+	}
+	event.Status, event.Duration = resp.StatusCode, time.Since(started)
+	f.report(event)
+	if resp.ContentLength != 0 && req.Method != http.MethodHead && resp.Body != http.NoBody && resp.StatusCode != http.StatusSwitchingProtocols {
+		resp.Body = &watchedBody{ReadCloser: resp.Body, cut: func() { f.reportAbandoned(req, event, started) }}
+	}
+	return resp
+}
+
+func (f *forwarder) reportAbandoned(req *http.Request, event Event, started time.Time) bool {
+	if event.Err = WhyAbandoned(req); event.Err != nil {
+		event.Kind, event.Duration = Abandoned, time.Since(started)
+		f.report(event)
+	}
+	return event.Err != nil
+}
+
+// A watchedBody shows its pieces to see, if that is set, and calls cut if it is closed before its end.
+type watchedBody struct {
+	io.ReadCloser
+	see   func([]byte)
+	cut   func()
+	ended bool
+}
+
+func (b *watchedBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if b.ended = errors.Is(err, io.EOF); b.see != nil {
+		b.see(p[:n])
+	}
+	return n, err
+}
+
+func (b *watchedBody) Close() error {
+	if !b.ended && b.cut != nil {
+		b.cut()
+	}
+	return b.ReadCloser.Close()
+}
+
+func (b *watchedBody) Buffered() int { return httpproxy.Buffered(b.ReadCloser) }
+
+func (f *forwarder) forward(req *http.Request) *http.Response {
+	resp, err := f.roundTrip(req)
+	switch {
+	case req.Context().Err() != nil: // the visitor has left, and the service is not at fault
+	case err == nil && resp.StatusCode == http.StatusBadRequest && f.mayBeTLS():
+		resp.Body = &watchedBody{ReadCloser: resp.Body, see: f.noteComplaint}
+	default:
+		f.noteOutcome(req.Context(), err)
+	}
+	switch {
+	case err == nil:
+		return resp
+	case target.FaultOf(err).Unreached():
+		return pageServiceDown.Response(req)
+	}
+	return pageServiceFailed.Response(req)
+}
+
+func (f *forwarder) roundTrip(req *http.Request) (*http.Response, error) {
+	if f.InProcess != nil {
+		return f.transport.RoundTrip(req)
+	}
+	return f.rules.RoundTrip(req, f.transport)
+}

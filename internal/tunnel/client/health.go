@@ -1,0 +1,61 @@
+package client
+
+import (
+	"context"
+	"fmt"
+
+	"heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/tunnel"
+)
+
+// Probe connects to each target once, and reports a Warning for any that cannot be reached.
+func (c *Client) Probe(ctx context.Context) {
+	for _, service := range c.options.Services {
+		if service.InProcess != nil {
+			continue
+		}
+		conn, err := service.Target.Dial(ctx)
+		if err == nil {
+			_ = conn.Close()
+		} else if ctx.Err() == nil {
+			c.forwarders[service.Name].noteOutcome(ctx, err)
+		}
+	}
+}
+
+// noteOutcome warns once for each run of failures with the same cause.
+func (f *forwarder) noteOutcome(ctx context.Context, err error) {
+	fault := target.FaultOf(err)
+	if err == nil {
+		f.answered.Store(true)
+	}
+	if !f.isNew(fault) {
+		return
+	}
+	if f.InProcess != nil {
+		f.warn(fmt.Errorf("%s gave no valid answer: %w", f.InProcess, err))
+		return
+	}
+	if fault == target.NoAnswer && f.mayBeTLS() && f.Target.AnswersTLS(ctx) {
+		fault = target.SpeaksTLS
+	}
+	f.warn(&target.FaultError{Target: f.Target, Fault: fault, Err: err})
+}
+
+// noteComplaint reads a piece of a 400's body.
+func (f *forwarder) noteComplaint(body []byte) {
+	if target.ComplainsOfPlainHTTP(body) && f.isNew(target.SpeaksTLS) {
+		f.warn(&target.FaultError{Target: f.Target, Fault: target.SpeaksTLS})
+	}
+}
+
+// mayBeTLS reports whether the target was given as plain HTTP, and has yet to show that it is.
+func (f *forwarder) mayBeTLS() bool {
+	return f.kind == tunnel.HTTP && f.InProcess == nil && f.Target.Scheme != target.HTTPS && !f.answered.Load()
+}
+
+func (f *forwarder) isNew(fault target.Fault) bool {
+	return f.fault.Swap(int64(fault)) != int64(fault) && fault != target.NoFault
+}
+
+func (f *forwarder) warn(err error) { f.report(Event{Kind: Warning, Service: f.Name, Err: err}) }
