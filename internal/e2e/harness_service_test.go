@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"bufio"
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/http"
+	"strings"
 	"testing"
 )
 
@@ -115,4 +117,25 @@ func digest(r io.Reader) string {
 		return fmt.Sprintf("%d bytes, then %v", n, err)
 	}
 	return fmt.Sprintf("%d bytes, sha256 %x", n, hash.Sum(nil))
+}
+
+// eachRequest is a keep-alive server. It reads each request whole, and sends what respond returns; "" hangs up.
+func eachRequest(conn net.Conn, respond func(req *http.Request, body string) string) {
+	for in := bufio.NewReader(conn); ; {
+		req, err := http.ReadRequest(in)
+		if err != nil {
+			return
+		}
+		var body strings.Builder
+		_, _ = bufio.NewReader(req.Body).WriteTo(&body)
+		text := respond(req, body.String())
+		if _, err := fmt.Fprint(conn, text); err != nil || text == "" {
+			return
+		}
+	}
+}
+
+// answer is a response with a stated length.
+func answer(status int, body string, headerLines ...string) string {
+	return fmt.Sprintf("HTTP/1.1 %d Status\r\n%sContent-Length: %d\r\n\r\n%s", status, strings.Join(append(headerLines, ""), "\r\n"), len(body), body)
 }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -158,8 +159,20 @@ type wire struct {
 // dial connects to an http:// or tcp:// URL.
 func dial(t *testing.T, site string) wire {
 	t.Helper()
-	host := hostOf(t, site)
-	conn, err := dialLoopback(t.Context(), "tcp", host)
+	return dialFrom(t, "", site)
+}
+
+// dialFrom is dial from another loopback address.
+func dialFrom(t *testing.T, source, site string) wire {
+	t.Helper()
+	if source != "" && runtime.GOOS != "linux" {
+		t.Skip("this needs a second loopback address")
+	}
+	host, dialer := hostOf(t, site), net.Dialer{}
+	if source != "" {
+		dialer.LocalAddr = &net.TCPAddr{IP: net.ParseIP(source)}
+	}
+	conn, err := dialer.DialContext(t.Context(), "tcp", "127.0.0.1:"+portOf(host))
 	check(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	check(t, conn.SetDeadline(time.Now().Add(patience)))
