@@ -55,7 +55,7 @@ another. Clear the pin only when the operator confirms that the key has changed.
 				return err
 			}
 			if !forgotten {
-				return withHint(fmt.Errorf("no address is pinned for %s", relay), "check the scheme and the port; a bare host means wss")
+				return withHint(fmt.Errorf("no address is pinned for %s", relay), "check the scheme, the port and the path; a bare host means wss")
 			}
 			return a.confirmChange(map[string]string{"relay": relay.String()}, "Forgot the address of %s", relay)
 		},

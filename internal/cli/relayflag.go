@@ -58,7 +58,7 @@ func (v *relaysValue) Set(text string) error {
 
 // parseRelay takes text of about an address's length and with no dot for an address, so that a mistyped one is not dialled as a host.
 func parseRelay(text string) (client.RelayURL, error) {
-	if value := textin.Value(text); len(value) < 50 || strings.ContainsAny(value, ".:-") {
+	if value := textin.Value(text); len(value) < 50 || strings.ContainsAny(value, ".:-/") {
 		return parseRelayURL(text)
 	}
 	address, err := identity.ParseTypedAddress(text)

@@ -19,34 +19,51 @@ type RelayURL struct {
 	secure bool
 	host   string
 	port   string
+	path   string // where a front proxy serves the relay: empty, or like "/hvym"
 	// sought is set in place of the rest by RelayByAddress.
 	sought identity.Address
 }
 
 // ParseRelayURL reads a ws, wss, http or https URL, or a bare host, which means wss.
+// A path names a relay at a sub-path of its front proxy.
 func ParseRelayURL(text string) (RelayURL, error) {
 	text = strings.TrimSpace(text)
 	if !strings.Contains(text, "://") {
 		text = "wss://" + text
 	}
 	u, err := url.Parse(text)
-	if err != nil || !isHost(tunnel.Hostname(u.Host)) {
+	// "wss:/relay.test" lacks a slash, and would pass for the host wss with a path.
+	if err != nil || !isHost(tunnel.Hostname(u.Host)) || strings.HasSuffix(u.Host, ":") && subPath(u) != "" {
 		return RelayURL{}, errors.New("a relay is a host name, or a URL such as wss://relay.example.com")
 	}
 	secure, known := map[string]bool{"wss": true, "https": true, "ws": false, "http": false}[u.Scheme]
 	if !known {
 		return RelayURL{}, errors.New("a relay's URL starts with wss://, ws://, https:// or http://")
 	}
-	if path := strings.TrimSuffix(u.Path, "/"); path != "" && path != tunnel.ConnectPath || u.User != nil || u.RawQuery != "" {
-		return RelayURL{}, errors.New("a relay's URL has only a host and a port")
+	if u.User != nil || u.RawQuery != "" {
+		return RelayURL{}, errors.New("a relay's URL has only a host, a port and a path")
 	}
-	r := RelayURL{secure: secure, host: tunnel.Hostname(u.Host)}
+	if !hasPlainPath(u) {
+		return RelayURL{}, errors.New(`a relay's path is like /hvym, with no empty, "." or ".." segment and no escaped slash`)
+	}
+	r := RelayURL{secure: secure, host: tunnel.Hostname(u.Host), path: subPath(u)}
 	port, err := strconv.ParseUint(cmp.Or(u.Port(), r.usualPort()), 10, 16)
 	if err != nil || port == 0 {
 		return RelayURL{}, errors.New("a relay's port is a number from 1 to 65535")
 	}
 	r.port = strconv.FormatUint(port, 10)
 	return r, nil
+}
+
+func subPath(u *url.URL) string {
+	return strings.TrimSuffix(strings.TrimSuffix(u.Path, "/"), tunnel.ConnectPath)
+}
+
+// hasPlainPath is false for a path that proxies rewrite, since one relay would then have several pins.
+func hasPlainPath(u *url.URL) bool {
+	segments := strings.Split(strings.TrimSuffix(u.Path, "/"), "/")[1:]
+	return !slices.ContainsFunc(segments, func(s string) bool { return s == "" || s == "." || s == ".." }) &&
+		!strings.Contains(strings.ToLower(u.RawPath), "%2f")
 }
 
 // isHost takes more than DNS does, since a hosts file or a container's name may hold an underscore.
@@ -72,15 +89,24 @@ func (r RelayURL) String() string {
 	if !r.sought.IsZero() {
 		return r.sought.String()
 	}
+	if strings.HasSuffix(r.path, tunnel.ConnectPath) { // ParseRelayURL takes one off
+		return r.at("ws", tunnel.ConnectPath).String()
+	}
 	return r.at("ws", "").String()
 }
 
-// at returns the URL of a path, where scheme is "ws" or "http".
+// at returns the URL of one of the relay's paths, where scheme is "ws" or "http".
 func (r RelayURL) at(scheme, path string) *url.URL {
 	if r.secure {
 		scheme += "s"
 	}
-	return &url.URL{Scheme: scheme, Host: strings.TrimSuffix(r.address(), ":"+r.usualPort()), Path: path}
+	return &url.URL{Scheme: scheme, Host: strings.TrimSuffix(r.address(), ":"+r.usualPort()), Path: r.path + path}
+}
+
+// withTLS keeps the port.
+func (r RelayURL) withTLS() RelayURL {
+	r.secure = true
+	return r
 }
 
 // Hostname returns the host, without its port.
