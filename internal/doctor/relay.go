@@ -66,15 +66,15 @@ func (e *exam) clock() Finding {
 // proxyFailed is false for a proxy that only reports that the relay is down.
 func (e *exam) proxyFailed() bool {
 	refused, ok := errors.AsType[*proxydial.RefusedError](e.err)
-	return e.seen.Proxy != "" && !e.seen.Connected && (!ok || refused.Status < 500)
+	return errors.Is(e.err, proxydial.ErrMalformedURL) || e.seen.Proxy != "" && !e.seen.Connected && (!ok || refused.Status < 500)
 }
 
 func (e *exam) proxy() Finding {
 	switch {
+	case e.proxyFailed():
+		return Failure("proxy", errors.Unwrap(e.err), "check HTTPS_PROXY, HTTP_PROXY and ALL_PROXY, or list the relay in NO_PROXY")
 	case e.seen.Proxy == "":
 		return Found("proxy", OK, "none is used for this relay")
-	case e.proxyFailed():
-		return Failure("proxy", errors.Unwrap(e.err), "check HTTPS_PROXY and HTTP_PROXY, or list the relay in NO_PROXY")
 	}
 	return Found("proxy", OK, "%s answers", e.seen.Proxy)
 }

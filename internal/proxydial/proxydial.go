@@ -1,4 +1,5 @@
 // Package proxydial opens a TCP connection through an HTTP, HTTPS or SOCKS5 proxy.
+// Start at [Dial].
 package proxydial
 
 import (
@@ -8,6 +9,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -19,35 +21,46 @@ import (
 
 const maxReply = 64 << 10
 
+// ErrScheme means that a proxy is of a kind that Dial does not speak.
+var ErrScheme = errors.New("use http, https, socks5 or socks5h")
+
 // A RefusedError is a proxy's refusal to connect.
 type RefusedError struct {
 	Proxy   string // without its credentials
 	Address string
-	Status  int
+	Status  int // for a SOCKS proxy, the HTTP status that means the same
+	Reason  string
 }
 
 func (e *RefusedError) Error() string {
-	return fmt.Sprintf("the proxy %s refused to connect to %s: %d %s", e.Proxy, e.Address, e.Status, http.StatusText(e.Status))
+	return fmt.Sprintf("the proxy %s refused to connect to %s: %s", e.Proxy, e.Address, e.Reason)
+}
+
+// Temporary reports whether a later attempt could succeed with the same settings.
+func (e *RefusedError) Temporary() bool {
+	return e.Status >= 500 || e.Status == http.StatusTooManyRequests || e.Status == http.StatusRequestTimeout
 }
 
 // Dial connects to address through the proxy at via. An HTTPS proxy is checked
 // against roots, or the system's if that is nil.
 func Dial(ctx context.Context, via *url.URL, address string, roots *x509.CertPool) (net.Conn, error) {
 	var dialer proxy.ContextDialer = &net.Dialer{}
-	port := "80"
+	port, handshake := "80", connectHTTP
 	switch via.Scheme {
 	case "http":
 	case "https":
 		dialer, port = &tls.Dialer{Config: &tls.Config{RootCAs: roots}}, "443"
+	case "socks5", "socks5h", "socks": // GNOME sets the last
+		port, handshake = "1080", connectSOCKS
 	default:
-		return dialSOCKS(ctx, via, address)
+		return nil, fmt.Errorf("the proxy %s has the scheme %q; %w", via.Host, via.Scheme, ErrScheme)
 	}
 	conn, err := dialer.DialContext(ctx, "tcp", net.JoinHostPort(via.Hostname(), cmp.Or(via.Port(), port)))
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach the proxy %s: %w", via.Host, err)
 	}
 	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
-	err = connect(conn, via, address)
+	err = handshake(conn, via, address)
 	if !stop() {
 		err = fmt.Errorf("the proxy %s did not answer: %w", via.Host, ctx.Err())
 	}
@@ -58,7 +71,7 @@ func Dial(ctx context.Context, via *url.URL, address string, roots *x509.CertPoo
 	return conn, nil
 }
 
-func connect(conn net.Conn, via *url.URL, address string) error {
+func connectHTTP(conn net.Conn, via *url.URL, address string) error {
 	req := &http.Request{Method: http.MethodConnect, URL: &url.URL{Opaque: address}, Host: address, Header: http.Header{}}
 	if via.User != nil {
 		password, _ := via.User.Password()
@@ -70,19 +83,11 @@ func connect(conn net.Conn, via *url.URL, address string) error {
 	// We speak first on the connection, so nothing can follow the reply into this buffer.
 	resp, err := http.ReadResponse(bufio.NewReader(io.LimitReader(conn, maxReply)), req) //nolint:bodyclose // the body is the connection
 	if err != nil {
-		return fmt.Errorf("reading from the proxy %s: %w", via.Host, err)
+		return fmt.Errorf("reading from the proxy %s: %.200s", via.Host, err.Error()) // it quotes the reply
 	}
 	if resp.StatusCode/100 != 2 {
-		return &RefusedError{Proxy: via.Host, Address: address, Status: resp.StatusCode}
+		reason := fmt.Sprintf("%d %s", resp.StatusCode, http.StatusText(resp.StatusCode))
+		return &RefusedError{Proxy: via.Host, Address: address, Status: resp.StatusCode, Reason: reason}
 	}
 	return nil
-}
-
-func dialSOCKS(ctx context.Context, via *url.URL, address string) (net.Conn, error) {
-	dialer, err := proxy.FromURL(via, &net.Dialer{})
-	socks, ok := dialer.(proxy.ContextDialer)
-	if err != nil || !ok {
-		return nil, fmt.Errorf("the proxy %s has the scheme %q; use http, https or socks5", via.Host, via.Scheme)
-	}
-	return socks.DialContext(ctx, "tcp", address)
 }

@@ -40,13 +40,13 @@ func (c *Client) dialTCP(ctx context.Context, relay RelayURL) (net.Conn, error) 
 	}
 	via, err := c.proxyFor(relay)
 	if err != nil {
-		return nil, setupError{errors.New("the proxy setting is not a URL")} // it may hold a password
+		return nil, err
 	}
 	if via == nil {
 		return new(net.Dialer).DialContext(ctx, "tcp", relay.address())
 	}
 	conn, err := proxydial.Dial(ctx, via, relay.address(), c.options.RootCAs)
-	if refused, ok := errors.AsType[*proxydial.RefusedError](err); ok && !isPassing(refused.Status) {
+	if refused, ok := errors.AsType[*proxydial.RefusedError](err); ok && !refused.Temporary() || errors.Is(err, proxydial.ErrScheme) {
 		err = setupError{err}
 	}
 	return conn, err
@@ -57,19 +57,27 @@ func (c *Client) proxyFor(relay RelayURL) (*url.URL, error) {
 	if tunnel.IsLoopback(relay.host) {
 		return nil, nil
 	}
-	// The link is a CONNECT tunnel either way, so HTTPS_PROXY serves ws too.
+	// The link is a CONNECT tunnel either way, so HTTPS_PROXY and ALL_PROXY serve ws too.
 	plain := relay.at("http", "")
+	plain.Host = relay.address() // NO_PROXY may name the port, which must not change with the scheme
 	secure := *plain
 	secure.Scheme = "https"
 	via, err := c.options.Proxy(plain)
 	if via == nil && err == nil {
 		via, err = c.options.Proxy(&secure)
 	}
-	return via, err
+	if err != nil || via != nil && proxydial.IsMalformed(via) {
+		return nil, setupError{proxydial.ErrMalformedURL} // err and via may hold a password
+	}
+	return via, nil
 }
 
 func environmentProxy(u *url.URL) (*url.URL, error) {
-	return http.ProxyFromEnvironment(&http.Request{URL: u})
+	via, err := http.ProxyFromEnvironment(&http.Request{URL: u})
+	if via != nil || err != nil || u.Scheme != "https" { // proxyFor asks for https last
+		return via, err
+	}
+	return proxydial.FromAllProxy(u)
 }
 
 // isPassing reports whether an HTTP status describes an outage, not a mistake.
