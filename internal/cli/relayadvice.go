@@ -28,8 +28,6 @@ func adviseOnRelay(err error, options *client.Options) error {
 		return withHint(err, "someone may be posing as the relay; if its operator confirms a new key, run `hvym relay forget %s`", relay)
 	case errors.As(err, new(*client.ClockError)):
 		return withHint(err, "set the clock, or turn on network time")
-	case errors.As(err, new(*proxydial.RefusedError)):
-		return withHint(err, "check HTTPS_PROXY and its credentials, or list the relay in NO_PROXY")
 	case errors.As(err, new(x509.UnknownAuthorityError)):
 		return withHint(err, "if the relay has a private CA, give that CA's certificate with --ca FILE")
 	case errors.As(err, new(x509.HostnameError)):
@@ -50,6 +48,39 @@ func adviseOnRelay(err error, options *client.Options) error {
 		return withHint(err, "use --key relay on the relay's machine, or start the relay with --admin ADDRESS")
 	case refused && refusal.Code == tunnel.CodeForbidden:
 		return withHint(err, "the relay's operator admits a key with `hvym serve --allow ADDRESS`, or with an invite")
+	}
+	return adviseOnProxies(err)
+}
+
+// adviseOnProxies covers what lies between the client and the relay. An error that
+// waiting can mend gets no advice, since `tunnel up --invite` stops at one that has.
+func adviseOnProxies(err error) error {
+	const passUpgrades = "the proxy must pass the headers Upgrade, Connection, Sec-WebSocket-* and Authorization; nginx needs " +
+		"`proxy_http_version 1.1; proxy_set_header Upgrade $http_upgrade; proxy_set_header Connection upgrade;`"
+	const exemptPaths = "exempt /connect, /info and /health from the proxy's login, since the relay checks keys itself"
+	if plain, ok := errors.AsType[*client.NeedsTLSError](err); ok {
+		return withHint(err, "use --relay %s", plain.Secure)
+	}
+	refused, ok := errors.AsType[*proxydial.RefusedError](err)
+	switch {
+	case ok && !refused.Temporary(), errors.Is(err, proxydial.ErrScheme):
+		return withHint(err, "check HTTPS_PROXY, HTTP_PROXY or ALL_PROXY and its credentials, or list the relay in NO_PROXY")
+	case errors.Is(err, proxydial.ErrMalformedURL):
+		return withHint(err, "write HTTPS_PROXY, HTTP_PROXY or ALL_PROXY as SCHEME://USER:PASSWORD@HOST:PORT, and percent-encode the password")
+	case errors.Is(err, client.ErrUpgradeDropped) && errors.As(err, new(*tunnel.Refusal)):
+		return withHint(err, "try without --protocol; if that fails too, %s", passUpgrades)
+	case errors.Is(err, client.ErrUpgradeDropped):
+		return withHint(err, "%s", passUpgrades)
+	case errors.Is(err, client.ErrHeaderDropped):
+		return withHint(err, "the relay's operator must let the proxy pass that header unchanged")
+	case errors.Is(err, client.ErrLoginRequired):
+		return withHint(err, "check --relay; if it is right, the relay's operator must %s", exemptPaths)
+	case errors.Is(err, client.ErrRedirected):
+		return withHint(err, "if the relay has moved, give --relay its new URL; if that is a login page, the operator must %s", exemptPaths)
+	case errors.Is(err, client.ErrPathKept):
+		return withHint(err, "leave the path out of --relay, or let the proxy take it off; nginx does if proxy_pass ends in a slash")
+	case errors.Is(err, client.ErrNotARelay):
+		return withHint(err, "check the host, the port and the path of --relay")
 	}
 	return err
 }

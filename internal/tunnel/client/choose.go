@@ -105,8 +105,8 @@ func (c *Client) bestMember(ctx context.Context, here identity.Address) (roster.
 		if m.Address != here {
 			url, _ = ParseRelayURL(m.URL)
 		}
-		status, _, err := c.get(ctx, url, "/health")
-		return err == nil && status == http.StatusOK
+		answer, err := c.get(ctx, url, "/health")
+		return err == nil && answer.status == http.StatusOK
 	})
 	if ok {
 		c.round.tried[best.Address] = true

@@ -2,11 +2,11 @@ package client
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -27,6 +27,9 @@ const (
 
 	// maxHandshakeReply bounds a relay's HTTP replies, headers included.
 	maxHandshakeReply = 64 << 10
+
+	// tlsAlertStart is the record type and the major version of a TLS alert.
+	tlsAlertStart = "\x15\x03"
 )
 
 // attempt gets one link and keeps it. It returns why the link is of no more use.
@@ -104,80 +107,131 @@ func (c *Client) connect(ctx context.Context) (*session, error) {
 
 // relayAddress returns the address that the relay must prove: its own, or its fleet's.
 func (c *Client) relayAddress(ctx context.Context) (address identity.Address, firstUse bool, err error) {
-	if known := cmp.Or(c.at.listed, c.at.located, c.options.RelayAddress, c.proved[c.at.url]); !known.IsZero() {
-		return known, false, nil
-	}
-	if c.options.Pins != nil {
-		pinned, ok, err := c.options.Pins.Pin(c.at.url.String())
-		if err != nil {
-			return address, false, setupError{err}
-		} else if ok {
-			return pinned, false, nil
-		}
+	if address, err = c.knownAddress(); err != nil || !address.IsZero() {
+		return address, false, err
 	}
 	fleet, relay, err := c.askAddress(ctx)
 	return cmp.Or(fleet, relay), true, err
 }
 
-// askAddress reads the address that the relay states, and its fleet's if it has one. The handshake proves them.
-func (c *Client) askAddress(ctx context.Context) (fleet, relay identity.Address, err error) {
-	status, body, err := c.get(ctx, c.at.url, tunnel.InfoPath)
+// knownAddress returns the zero address on first use.
+func (c *Client) knownAddress() (identity.Address, error) {
+	known := cmp.Or(c.at.listed, c.at.located, c.options.RelayAddress, c.proved[c.at.url])
+	if !known.IsZero() || c.options.Pins == nil {
+		return known, nil
+	}
+	pinned, ok, err := c.options.Pins.Pin(c.at.url.String())
 	if err != nil {
-		return fleet, relay, c.unreachable(err)
+		return known, setupError{err}
+	} else if !ok {
+		return known, nil
 	}
-	var info tunnel.Info
-	if status == http.StatusOK && json.Unmarshal(body, &info) == nil {
-		if relay, err = identity.ParseAddress(info.ServerAddress); err == nil {
-			if signer, member := c.membership(info.Membership); member == relay {
-				fleet = signer
-			}
-			return fleet, relay, nil
-		}
-	}
-	return fleet, relay, c.notARelay(tunnel.InfoPath, status)
+	return pinned, nil
 }
 
-// get fetches one of a relay's own pages. It may run beside other calls.
-func (c *Client) get(ctx context.Context, relay RelayURL, path string) (status int, body []byte, err error) {
-	conn, err := c.dial(ctx, relay)
-	if err != nil {
-		return 0, nil, err
-	}
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+// isKnown reports whether a relay is expected at c.at, so that the URL is unlikely to be a mistake.
+func (c *Client) isKnown() bool {
+	address, _ := c.knownAddress()
+	return !address.IsZero()
+}
 
-	req := &http.Request{Method: http.MethodGet, URL: relay.at("http", path), Close: true}
-	if err := req.Write(conn); err != nil {
-		return 0, nil, err
-	}
-	resp, err := http.ReadResponse(bufio.NewReader(io.LimitReader(conn, maxHandshakeReply)), req)
+// askAddress reads the address that the relay states, and its fleet's if it has one. The handshake proves them.
+func (c *Client) askAddress(ctx context.Context) (fleet, relay identity.Address, err error) {
+	answer, err := c.get(ctx, c.at.url, tunnel.InfoPath)
 	if err != nil {
-		return 0, nil, err
+		return fleet, relay, c.explainNoReply(ctx, err)
 	}
-	defer resp.Body.Close()
-	if body, err = io.ReadAll(resp.Body); err != nil && resp.ContentLength < maxHandshakeReply {
-		return 0, nil, err
+	info, ok := answer.info()
+	if relay, err = identity.ParseAddress(info.ServerAddress); !ok || err != nil {
+		return fleet, relay, c.explainReply(ctx, answer)
 	}
-	return resp.StatusCode, body, nil
+	if signer, member := c.membership(info.Membership); member == relay {
+		fleet = signer
+	}
+	return fleet, relay, nil
 }
 
 // upgrade opens the WebSocket of a native link.
 func (c *Client) upgrade(ctx context.Context, token string) (ws *websocket.Conn, membership string, err error) {
-	ws, reply, err := c.openWebSocket(ctx, []string{tunnel.Subprotocol}, http.Header{"Authorization": {"Bearer " + token}})
+	ws, header, err := c.openWebSocket(ctx, []string{tunnel.Subprotocol}, http.Header{"Authorization": {"Bearer " + token}})
 	if err == nil && ws.Subprotocol() != tunnel.Subprotocol {
 		_ = ws.Close()
-		return nil, "", setupError{fmt.Errorf("the relay at %s %w, %s", c.at.url, ErrNotNative, tunnel.Subprotocol)}
+		return nil, "", c.explainNoSubprotocol(ctx)
 	}
-	return ws, reply.Get(roster.Header), err
+	return ws, header.Get(roster.Header), err
 }
 
 func (c *Client) openWebSocket(ctx context.Context, subprotocols []string, header http.Header) (*websocket.Conn, http.Header, error) {
+	ws, answer, err := c.requestUpgrade(ctx, subprotocols, header)
+	switch {
+	case err != nil:
+		return nil, nil, c.explainNoReply(ctx, err)
+	case ws == nil:
+		return nil, nil, c.explainNoUpgrade(ctx, answer, len(subprotocols) > 0)
+	}
+	return ws, answer.header, nil
+}
+
+// A reply is the HTTP answer to a request for one of a relay's paths. Anyone may have sent it.
+type reply struct {
+	path   string
+	status int
+	header http.Header
+	body   []byte
+}
+
+// info reads the answer to tunnel.InfoPath.
+func (r reply) info() (info tunnel.Info, ok bool) {
+	ok = r.status == http.StatusOK && json.Unmarshal(r.body, &info) == nil && info.ServerAddress != ""
+	return info, ok
+}
+
+// refusal returns nil unless a relay wrote the answer. A gateway's JSON may have a code too.
+func (r reply) refusal() *tunnel.Refusal {
+	var refusal tunnel.Refusal
+	if r.status == http.StatusNotFound || json.Unmarshal(r.body, &refusal) != nil || refusal.Code == "" || refusal.Reason == "" {
+		return nil
+	}
+	return &refusal
+}
+
+// get fetches one of a relay's own pages. It may run beside other calls.
+func (c *Client) get(ctx context.Context, relay RelayURL, path string) (reply, error) {
+	conn, err := c.dial(ctx, relay)
+	if err != nil {
+		return reply{}, err
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	return exchange(conn, relay, path)
+}
+
+func exchange(conn net.Conn, relay RelayURL, path string) (reply, error) {
+	req := &http.Request{Method: http.MethodGet, URL: relay.at("http", path), Close: true}
+	if err := req.Write(conn); err != nil {
+		return reply{}, noReplyError{err}
+	}
+	resp, err := http.ReadResponse(bufio.NewReader(&limitedHandshake{Conn: conn}), req)
+	if err != nil {
+		return reply{}, noReplyError{err}
+	}
+	defer resp.Body.Close()
+	// A long page is still an answer, and so is an error page whose sender resets the connection.
+	body, err := io.ReadAll(resp.Body)
+	if err != nil && !errors.Is(err, errReplyTooLong) && resp.StatusCode == http.StatusOK {
+		return reply{}, err
+	}
+	return reply{path, resp.StatusCode, resp.Header, body}, nil
+}
+
+// requestUpgrade returns a reply and no WebSocket if the answer is not an upgrade.
+func (c *Client) requestUpgrade(ctx context.Context, subprotocols []string, header http.Header) (*websocket.Conn, reply, error) {
 	conn, err := c.dial(ctx, c.at.url)
 	if err != nil {
-		return nil, nil, c.unreachable(err)
+		return nil, reply{}, err
 	}
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	limited := &limitedHandshake{Conn: conn, left: maxHandshakeReply}
+	limited := &limitedHandshake{Conn: conn}
 	dialed := func(context.Context, string, string) (net.Conn, error) { return limited, nil }
 	dialer := websocket.Dialer{
 		NetDialContext:    dialed,
@@ -189,20 +243,21 @@ func (c *Client) openWebSocket(ctx context.Context, subprotocols []string, heade
 	}
 	ws, resp, err := dialer.DialContext(ctx, c.at.url.at("ws", tunnel.ConnectPath).String(), header)
 	if resp == nil {
-		return nil, nil, c.unreachable(err)
+		return nil, reply{}, noReplyError{err}
 	}
 	defer resp.Body.Close()
+	answer := reply{path: tunnel.ConnectPath, status: resp.StatusCode, header: resp.Header}
 	if err != nil {
-		return nil, nil, c.refusal(resp)
+		answer.body, _ = io.ReadAll(resp.Body) // gorilla has buffered its start
 	}
 	limited.lifted = true
-	return ws, resp.Header, nil
+	return ws, answer, nil
 }
 
-// limitedHandshake bounds the reply to the upgrade, which gorilla reads without a limit.
+// limitedHandshake bounds an HTTP reply, which net/http and gorilla read without a limit.
 type limitedHandshake struct {
 	net.Conn
-	left   int
+	read   int
 	lifted bool
 }
 
@@ -210,10 +265,14 @@ func (l *limitedHandshake) Read(p []byte) (int, error) {
 	if l.lifted {
 		return l.Conn.Read(p)
 	}
-	if l.left <= 0 {
-		return 0, errors.New("its reply is too long")
+	if l.read >= maxHandshakeReply {
+		return 0, errReplyTooLong
 	}
 	n, err := l.Conn.Read(p)
-	l.left -= n
+	// An alert need not end in a newline, for which the HTTP parser would wait.
+	if l.read == 0 && bytes.HasPrefix(p[:n], []byte(tlsAlertStart)) {
+		return 0, errTLSAlert
+	}
+	l.read += n
 	return n, err
 }

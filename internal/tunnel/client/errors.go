@@ -4,6 +4,8 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
+	"syscall"
 	"time"
 
 	"heavymeta.art/hvym/internal/identity"
@@ -16,7 +18,51 @@ var ErrReplaced = errors.New("another client with the same key has taken over")
 // ErrTokenExpired means that the bearer token has run out.
 var ErrTokenExpired = errors.New("the token has expired, and a bearer token cannot be renewed")
 
-var errTimeout = errors.New("it did not answer in time")
+// These say what stands between the client and a relay. Each is part of a longer message.
+var (
+	// ErrNotARelay means that something else answers at the relay's URL.
+	ErrNotARelay = errors.New("is not an hvym relay")
+	// ErrUpgradeDropped means that the request for a WebSocket arrives as a plain one.
+	ErrUpgradeDropped = errors.New("the WebSocket upgrade is dropped")
+	// ErrHeaderDropped means that the upgrade arrives without its token or its subprotocol.
+	ErrHeaderDropped = errors.New("header is dropped")
+	// ErrLoginRequired means that a front proxy has access rules of its own.
+	ErrLoginRequired = errors.New("asks for its own login, or denies access")
+	// ErrRedirected means that the URL redirects. The client never follows, since its token would go along.
+	ErrRedirected = errors.New("redirects")
+	// ErrPathKept means that the sub-path of the URL reaches the relay itself.
+	ErrPathKept = errors.New("serves nothing below")
+)
+
+var (
+	errTimeout      = errors.New("it did not answer in time")
+	errReplyTooLong = errors.New("its reply is too long")
+	errTLSAlert     = errors.New("it answers with a TLS alert")
+)
+
+// A NeedsTLSError means that a ws URL leads to an HTTPS port, or redirects to one.
+type NeedsTLSError struct {
+	Relay  RelayURL
+	Secure RelayURL // the wss URL to use instead
+}
+
+func (e *NeedsTLSError) Error() string {
+	return fmt.Sprintf("%s is served only over TLS, as %s", e.Relay, e.Secure)
+}
+
+// A noReplyError means that a connection was made, and gave no HTTP answer.
+type noReplyError struct{ error }
+
+func (e noReplyError) Unwrap() error { return e.error }
+
+func (e noReplyError) Error() string {
+	for _, closed := range []error{io.EOF, io.ErrUnexpectedEOF, syscall.ECONNRESET, syscall.EPIPE} {
+		if errors.Is(e.error, closed) {
+			return "it closed the connection without an answer"
+		}
+	}
+	return fmt.Sprintf("%.200s", e.error) // the parser quotes the line that it rejects
+}
 
 // A WrongRelayError means that the relay does not have the expected address.
 type WrongRelayError struct {

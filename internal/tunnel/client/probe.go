@@ -1,17 +1,19 @@
 package client
 
 import (
-	"bufio"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/json"
-	"io"
+	"errors"
+	"net"
 	"net/http"
 	"time"
 
 	"heavymeta.art/hvym/internal/tunnel"
 )
+
+// probeTimeout bounds a request that only looks for the cause of a failure.
+const probeTimeout = 3 * time.Second
 
 // A Sighting is what Probe saw of a relay, as far as it got. None of it is proved.
 type Sighting struct {
@@ -46,18 +48,51 @@ func Probe(ctx context.Context, options Options) (seen Sighting, err error) {
 		}
 		conn, seen.Certificate = secure, secure.ConnectionState().PeerCertificates[0]
 	}
-	req := &http.Request{Method: http.MethodGet, URL: options.Relay.at("http", tunnel.InfoPath), Close: true}
-	if err := req.Write(conn); err != nil {
-		return seen, c.unreachable(err)
-	}
-	resp, err := http.ReadResponse(bufio.NewReader(io.LimitReader(conn, maxHandshakeReply)), req)
+	answer, err := exchange(conn, options.Relay, tunnel.InfoPath)
 	if err != nil {
-		return seen, c.orTimedOut(ctx, c.unreachable(err))
+		return seen, c.orTimedOut(ctx, c.explainNoReply(ctx, err))
 	}
-	defer resp.Body.Close()
-	seen.Clock, _ = http.ParseTime(resp.Header.Get("Date"))
-	if resp.StatusCode != http.StatusOK || json.NewDecoder(resp.Body).Decode(&seen.Info) != nil || seen.Info.ServerAddress == "" {
-		return seen, c.notARelay(tunnel.InfoPath, resp.StatusCode)
+	seen.Clock, _ = http.ParseTime(answer.header.Get("Date"))
+	var ok bool
+	if seen.Info, ok = answer.info(); !ok {
+		return seen, c.explainReply(ctx, answer)
 	}
 	return seen, nil
+}
+
+// probeInfo reports whether a relay states its address at c.at.
+func (c *Client) probeInfo(ctx context.Context) (info tunnel.Info, ok bool) {
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	answer, err := c.get(ctx, c.at.url, tunnel.InfoPath)
+	if err != nil {
+		return info, false
+	}
+	return answer.info()
+}
+
+// probeWithoutToken returns the answer to a native upgrade that has no token, or the zero reply.
+func (c *Client) probeWithoutToken(ctx context.Context) reply {
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	ws, answer, _ := c.requestUpgrade(ctx, []string{tunnel.Subprotocol}, nil)
+	if ws != nil {
+		_ = ws.Close()
+	}
+	return answer
+}
+
+// probeTLS reports whether the port of c.at speaks TLS. It sends nothing after the handshake.
+func (c *Client) probeTLS(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	conn, err := c.dialTCP(ctx, c.at.url)
+	if err != nil {
+		return false
+	}
+	defer conn.Close()
+	err = tls.Client(conn, &tls.Config{ServerName: c.at.url.host, RootCAs: c.options.RootCAs}).HandshakeContext(ctx)
+	op, ok := errors.AsType[*net.OpError](err)
+	alert := ok && op.Op == "remote error" // crypto/tls exports no type for it
+	return err == nil || alert || is[*tls.CertificateVerificationError](err)
 }

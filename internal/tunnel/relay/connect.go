@@ -29,6 +29,9 @@ func (r *Relay) serveConnect(w http.ResponseWriter, req *http.Request) {
 		granted, refusal = r.checkConnect(req)
 	}
 	if refusal != nil {
+		if !websocket.IsWebSocketUpgrade(req) {
+			w.Header().Set("Sec-WebSocket-Version", "13") // as Upgrade does; it tells a client that its upgrade was lost
+		}
 		r.NoteRefusal(source, refusal)
 		r.Refuse(w, refusal)
 		return
@@ -59,6 +62,9 @@ func (r *Relay) serveConnect(w http.ResponseWriter, req *http.Request) {
 }
 
 func (r *Relay) checkConnect(req *http.Request) (Grant, *tunnel.Refusal) {
+	if !websocket.IsWebSocketUpgrade(req) {
+		return Grant{}, tunnel.Refuse(tunnel.CodeProtocol, "the request is no WebSocket upgrade; a proxy in front of the relay must pass the headers Upgrade and Connection")
+	}
 	if !slices.Contains(websocket.Subprotocols(req), tunnel.Subprotocol) {
 		return Grant{}, tunnel.Refuse(tunnel.CodeProtocol, "this is a WebSocket with the subprotocol %s", tunnel.Subprotocol)
 	}
