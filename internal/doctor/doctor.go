@@ -57,6 +57,9 @@ func Port(ctx context.Context, service target.Target) Finding {
 	}
 	conn, err := service.Dial(ctx)
 	if err != nil {
+		if fault := target.FaultOf(err); fault != target.Refused {
+			return Failure("port", &target.FaultError{Target: service, Fault: fault, Err: err}, "correct --port")
+		}
 		return Failure("port", fmt.Errorf("nothing answers at %s: %w", service.Address(), err), "start the service, or correct --port")
 	}
 	_ = conn.Close()

@@ -82,7 +82,8 @@ func (w *wire) unread(head []byte) {
 // isSoundHead reports whether data starts with a whole head that needs no mending.
 func isSoundHead(data []byte) bool {
 	_, data, whole := bytes.Cut(data, []byte{'\n'})
-	for line := []byte(nil); whole; {
+	for whole {
+		var line []byte
 		line, data, whole = bytes.Cut(data, []byte{'\n'})
 		if line = trimLineEnd(line); !isField(line) {
 			return whole && len(line) == 0

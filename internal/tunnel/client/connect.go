@@ -1,14 +1,9 @@
 package client
 
 import (
-	"bufio"
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
-	"io"
-	"net"
 	"net/http"
 	"os"
 
@@ -18,7 +13,6 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 	"heavymeta.art/hvym/internal/tunnel/roster"
-	"heavymeta.art/hvym/internal/tunnel/wsconn"
 )
 
 const (
@@ -170,109 +164,4 @@ func (c *Client) openWebSocket(ctx context.Context, subprotocols []string, heade
 		return nil, nil, c.explainNoUpgrade(ctx, answer, len(subprotocols) > 0)
 	}
 	return ws, answer.header, nil
-}
-
-// A reply is the HTTP answer to a request for one of a relay's paths. Anyone may have sent it.
-type reply struct {
-	path   string
-	status int
-	header http.Header
-	body   []byte
-}
-
-// info reads the answer to tunnel.InfoPath.
-func (r reply) info() (info tunnel.Info, ok bool) {
-	ok = r.status == http.StatusOK && json.Unmarshal(r.body, &info) == nil && info.ServerAddress != ""
-	return info, ok
-}
-
-// refusal returns nil unless a relay wrote the answer. A gateway's JSON may have a code too.
-func (r reply) refusal() *tunnel.Refusal {
-	var refusal tunnel.Refusal
-	if r.status == http.StatusNotFound || json.Unmarshal(r.body, &refusal) != nil || refusal.Code == "" || refusal.Reason == "" {
-		return nil
-	}
-	return &refusal
-}
-
-// get fetches one of a relay's own pages. It may run beside other calls.
-func (c *Client) get(ctx context.Context, relay RelayURL, path string) (reply, error) {
-	conn, err := c.dial(ctx, relay)
-	if err != nil {
-		return reply{}, err
-	}
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	return exchange(conn, relay, path)
-}
-
-func exchange(conn net.Conn, relay RelayURL, path string) (reply, error) {
-	req := &http.Request{Method: http.MethodGet, URL: relay.at("http", path), Close: true}
-	if err := req.Write(conn); err != nil {
-		return reply{}, noReplyError{err}
-	}
-	resp, err := http.ReadResponse(bufio.NewReader(&limitedHandshake{Conn: conn}), req)
-	if err != nil {
-		return reply{}, noReplyError{err}
-	}
-	defer resp.Body.Close()
-	// A long page is still an answer, and so is an error page whose sender resets the connection.
-	body, err := io.ReadAll(resp.Body)
-	if err != nil && !errors.Is(err, errReplyTooLong) && resp.StatusCode == http.StatusOK {
-		return reply{}, err
-	}
-	return reply{path, resp.StatusCode, resp.Header, body}, nil
-}
-
-// requestUpgrade returns a reply and no WebSocket if the answer is not an upgrade.
-func (c *Client) requestUpgrade(ctx context.Context, subprotocols []string, header http.Header) (*websocket.Conn, reply, error) {
-	conn, err := c.dial(ctx, c.at.url)
-	if err != nil {
-		return nil, reply{}, err
-	}
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	limited := &limitedHandshake{Conn: conn}
-	dialed := func(context.Context, string, string) (net.Conn, error) { return limited, nil }
-	dialer := websocket.Dialer{
-		NetDialContext:    dialed,
-		NetDialTLSContext: dialed,
-		Subprotocols:      subprotocols,
-		ReadBufferSize:    wsconn.ReadBufferSize,
-		WriteBufferSize:   wsconn.WriteBufferSize,
-		WriteBufferPool:   wsconn.WriteBuffers,
-	}
-	ws, resp, err := dialer.DialContext(ctx, c.at.url.at("ws", tunnel.ConnectPath).String(), header)
-	if resp == nil {
-		return nil, reply{}, noReplyError{err}
-	}
-	defer resp.Body.Close()
-	answer := reply{path: tunnel.ConnectPath, status: resp.StatusCode, header: resp.Header}
-	if err != nil {
-		answer.body, _ = io.ReadAll(resp.Body) // gorilla has buffered its start
-	}
-	limited.lifted = true
-	return ws, answer, nil
-}
-
-// limitedHandshake bounds an HTTP reply, which net/http and gorilla read without a limit.
-type limitedHandshake struct {
-	net.Conn
-	read   int
-	lifted bool
-}
-
-func (l *limitedHandshake) Read(p []byte) (int, error) {
-	if l.lifted {
-		return l.Conn.Read(p)
-	}
-	if l.read >= maxHandshakeReply {
-		return 0, errReplyTooLong
-	}
-	n, err := l.Conn.Read(p)
-	// An alert need not end in a newline, for which the HTTP parser would wait.
-	if l.read == 0 && bytes.HasPrefix(p[:n], []byte(tlsAlertStart)) {
-		return 0, errTLSAlert
-	}
-	l.read += n
-	return n, err
 }
