@@ -71,10 +71,21 @@ func (f *forwarder) respondThrough(req *http.Request, adapt Adapter) *http.Respo
 	}
 	event.Status, event.Duration = resp.StatusCode, time.Since(started)
 	f.report(event)
-	if resp.ContentLength != 0 && req.Method != http.MethodHead && resp.Body != http.NoBody && resp.StatusCode != http.StatusSwitchingProtocols {
-		resp.Body = &watchedBody{ReadCloser: resp.Body, cut: func() { f.reportAbandoned(req, event, started) }}
+	if req.Method != http.MethodHead && mayBeCut(resp) {
+		resp.Body = f.watchForAbandonment(resp.Body, req, event, started)
 	}
 	return resp
+}
+
+// mayBeCut reports whether some of a response's body has yet to arrive.
+func mayBeCut(resp *http.Response) bool {
+	return resp.Body != http.NoBody && resp.StatusCode != http.StatusSwitchingProtocols &&
+		(resp.ContentLength < 0 || resp.ContentLength > int64(httpproxy.Buffered(resp.Body)))
+}
+
+// watchForAbandonment is apart so that other requests need not allocate what it keeps.
+func (f *forwarder) watchForAbandonment(body io.ReadCloser, req *http.Request, event Event, started time.Time) io.ReadCloser {
+	return &watchedBody{ReadCloser: body, cut: func() { f.reportAbandoned(req, event, started) }}
 }
 
 func (f *forwarder) reportAbandoned(req *http.Request, event Event, started time.Time) bool {

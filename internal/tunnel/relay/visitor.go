@@ -20,12 +20,13 @@ func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label str
 		return
 	}
 	defer r.visits.leave(label, from.address)
-	conn, shared := visitorConnOf(req), r.mayBeShared(req)
+	conn := visitorConnOf(req)
 	httpproxy.Respond(w, req, conn.Conn, func(req *http.Request) *http.Response {
+		identify := conn.needsID(req) && !r.mayBeShared(req)
 		httpproxy.RemoveHopByHop(req.Header)
 		delete(req.Header, "Expect") // the server answers it when the body is first read
-		if from.writeTo(req); !shared {
-			conn.identify(req)
+		if from.writeTo(req); identify {
+			req.Header[tunnel.ConnectionHeader] = []string{conn.ID()}
 		}
 		resp, err := r.forward(req, label)
 		if r.countRequest(err); err != nil {

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"heavymeta.art/hvym/internal/httpproxy"
-	"heavymeta.art/hvym/internal/tunnel"
 )
 
 type visitorConnKey struct{}
@@ -28,16 +27,18 @@ func visitorConnOf(req *http.Request) *visitorConn {
 	return req.Context().Value(visitorConnKey{}).(*visitorConn)
 }
 
-// identify names the visitor's connection in the requests for which the client
-// may keep one of its own to the service.
-func (c *visitorConn) identify(req *http.Request) {
+// needsID reports whether req is one for which the client may keep a connection to the service for this visitor.
+func (c *visitorConn) needsID(req *http.Request) bool {
 	if req.Header["Authorization"] != nil {
 		c.sentCredentials.Store(true)
 	}
-	if c.sentCredentials.Load() || !httpproxy.Repeatable(req) {
-		c.naming.Do(func() { c.id = rand.Text() })
-		req.Header[tunnel.ConnectionHeader] = []string{c.id}
-	}
+	return c.sentCredentials.Load() || !httpproxy.Repeatable(req)
+}
+
+// ID is random, so that it is unique in a fleet and across restarts.
+func (c *visitorConn) ID() string {
+	c.naming.Do(func() { c.id = rand.Text() })
+	return c.id
 }
 
 // mayBeShared reports whether req shows signs of a proxy, whose connection can
