@@ -62,6 +62,8 @@ linters:
             - heavymeta.art/hvym/internal/httpproxy$
             - heavymeta.art/hvym/internal/identity$
             - heavymeta.art/hvym/internal/jwt$
+            - heavymeta.art/hvym/internal/connwatch$
+            - heavymeta.art/hvym/internal/httpserver$
             - heavymeta.art/hvym/internal/keytls$
             - heavymeta.art/hvym/internal/page$
             - heavymeta.art/hvym/internal/socket$

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -20,7 +19,6 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/manage"
 	"heavymeta.art/hvym/internal/names"
-	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/soroban"
 	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/tunnel/client"
@@ -234,14 +232,10 @@ func (s *station) serveAside(flag, address string, handler http.Handler) (net.Ad
 	if err != nil {
 		return nil, withHint(err, "choose another address with --%s", flag)
 	}
-	limits := relay.DefaultLimits()
-	server := &http.Server{
-		Handler: handler, MaxHeaderBytes: limits.HeaderBytes, ReadHeaderTimeout: limits.HeaderTimeout, IdleTimeout: limits.IdleTimeout,
-		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
-	}
+	server := s.relay.SideServer(handler)
 	s.afterStop = append(s.afterStop, func() { _ = server.Close() })
 	go func() {
-		if err := server.Serve(socket.NewAcceptLog(s.log).Watch(listener)); !errors.Is(err, http.ErrServerClosed) {
+		if err := server.Serve(listener); err != nil {
 			s.log.Error("a listener failed", "flag", flag, "error", err)
 		}
 	}()

@@ -26,6 +26,7 @@ func serveLimits(s *station) servePart {
 	count(&limits.ServicesPerKey, usual.ServicesPerKey, "max-services-per-key", "at once")
 	count(&limits.StreamsPerLink, usual.StreamsPerLink, "max-streams-per-link", "open requests and connections")
 	count(&limits.StreamsPerVisitor, usual.StreamsPerVisitor, "max-streams-per-visitor", "of those, from one address")
+	count(&limits.ConnectionsPerSource, usual.ConnectionsPerSource, "max-connections-per-source", "most connections that one address may have open, on all ports")
 	var headerBytes int64
 	parsedFlag(s.cmd, &headerBytes, "max-header-size", "SIZE", "128KiB", "of a request's line and headers", parseSize)
 	duration(&limits.HeaderTimeout, usual.HeaderTimeout, "header-timeout", "for a request's line and headers")

@@ -165,6 +165,13 @@ func dial(t *testing.T, site string) wire {
 // dialFrom is dial from another loopback address.
 func dialFrom(t *testing.T, source, site string) wire {
 	t.Helper()
+	conn, err := tryDial(t, source, site)
+	check(t, err)
+	return conn
+}
+
+func tryDial(t *testing.T, source, site string) (wire, error) {
+	t.Helper()
 	if source != "" && runtime.GOOS != "linux" {
 		t.Skip("this needs a second loopback address")
 	}
@@ -173,10 +180,11 @@ func dialFrom(t *testing.T, source, site string) wire {
 		dialer.LocalAddr = &net.TCPAddr{IP: net.ParseIP(source)}
 	}
 	conn, err := dialer.DialContext(t.Context(), "tcp", "127.0.0.1:"+portOf(host))
-	check(t, err)
+	if err != nil {
+		return wire{}, err
+	}
 	t.Cleanup(func() { _ = conn.Close() })
-	check(t, conn.SetDeadline(time.Now().Add(patience)))
-	return wire{conn.(*net.TCPConn), bufio.NewReader(conn), host}
+	return wire{conn.(*net.TCPConn), bufio.NewReader(conn), host}, conn.SetDeadline(time.Now().Add(patience))
 }
 
 // ask sends a request exactly as given, plus the Host line.

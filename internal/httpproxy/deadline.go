@@ -7,34 +7,16 @@ import (
 	"time"
 )
 
-// A deadlineWriter flushes each write, within a time limit.
-type deadlineWriter struct {
-	w          io.Writer
-	controller *http.ResponseController
-	limit      time.Duration
-}
-
-func (d *deadlineWriter) Write(p []byte) (int, error) {
-	_ = d.controller.SetWriteDeadline(time.Now().Add(d.limit))
-	n, err := d.w.Write(p)
-	if err == nil {
-		err = d.controller.Flush()
-	}
-	// In HTTP/2 a deadline also ends a response that is merely waiting for its service.
-	_ = d.controller.SetWriteDeadline(time.Time{})
-	return n, err
-}
-
 // A deadlineReader reads a request's body, each time within a limit unless that is zero.
 type deadlineReader struct {
 	source     io.Reader
 	controller *http.ResponseController
 	turn       sync.Mutex // an upload that was given up may still be reading when the rest is discarded
 
-	mu                sync.Mutex
-	limit             time.Duration
-	reading, released bool
-	failure           error
+	mu                       sync.Mutex
+	limit                    time.Duration
+	reading, armed, released bool
+	failure                  error
 }
 
 func (d *deadlineReader) Read(p []byte) (int, error) {
@@ -68,10 +50,11 @@ func (d *deadlineReader) setLimit(limit time.Duration) {
 // apply needs d.mu.
 func (d *deadlineReader) apply() {
 	var deadline time.Time
-	if d.reading {
+	if d.reading && d.limit > 0 {
 		deadline = time.Now().Add(d.limit)
 	}
-	if d.limit > 0 && !d.released {
+	if (d.armed || !deadline.IsZero()) && !d.released {
+		d.armed = !deadline.IsZero()
 		_ = d.controller.SetReadDeadline(deadline)
 	}
 }

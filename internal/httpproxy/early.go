@@ -14,6 +14,8 @@ import (
 )
 
 const (
+	// smallBody is the most that is held back to learn its length.
+	smallBody = 2 << 10
 	// lingerSilence is how long a visitor who has their answer may pause in sending.
 	lingerSilence = 5 * time.Second
 	// maxDiscard bounds the reading of a body that nobody wants.
@@ -69,14 +71,12 @@ func (v *visit) linger(resp *http.Response, whole bool) bool {
 		go closer(resp.Body)()
 		return whole
 	}
-	_ = v.controller.SetWriteDeadline(time.Now().Add(v.stall))
 	_ = v.controller.Flush()
 	reusable := whole
 	if !isHTTP2 && (!whole || v.w.Header()["Content-Length"] == nil && responseHasBody(v.req.Method, resp.StatusCode)) {
 		v.endResponse(resp, whole)
 		reusable = false
 	}
-	_ = v.controller.SetWriteDeadline(time.Time{})
 	v.reader.setLimit(min(v.stall, lingerSilence))
 	_ = resp.Body.Close()
 	if isHTTP2 {

@@ -17,6 +17,8 @@ const (
 	refusedPatience = 2 * time.Second
 	// leftPatience follows a visitor's leaving, for what they had sent by then.
 	leftPatience = 250 * time.Millisecond
+	// lastWritePatience holds back the end of a response that has overtaken the return of the body's last write.
+	lastWritePatience = 100 * time.Millisecond
 )
 
 // A carrier is the HTTP/1.1 connection, or the HTTP/2 stream, of one exchange.
@@ -93,6 +95,9 @@ func (e *exchange) Buffered() int {
 // context no longer counts: a sender may leave while its last bytes are on their way.
 func (e *exchange) finish() {
 	e.whole.Store(true)
+	if e.upload.running() && isClosed(e.upload.drained) {
+		e.upload.flush(lastWritePatience) // so that the sender's next request finds this connection free
+	}
 	if !e.detach() {
 		e.closed.Store(true) // abandon has the carrier
 	} else if !e.upload.running() && !e.closed.Swap(true) {

@@ -12,9 +12,6 @@ import (
 	"heavymeta.art/hvym/internal/splice"
 )
 
-// smallBody fits the server's buffers, so writing it cannot stall.
-const smallBody = 2 << 10
-
 // A visit is one request to a net/http server.
 type visit struct {
 	w          http.ResponseWriter
@@ -30,8 +27,8 @@ type visit struct {
 
 // Respond answers a net/http server's request with what respond returns. The
 // request's body can still be read while the response is being written, and after.
-// It gives up on a visitor who takes nothing for the time stall, or sends nothing
-// of a body whose length is stated. conn is the visitor's connection.
+// It gives up on a visitor who sends nothing of the body for the time stall, unless that
+// is a two-way stream. The server must bound the writes. conn is the visitor's connection.
 //
 // It panics with http.ErrAbortHandler when the connection must end.
 func Respond(w http.ResponseWriter, req *http.Request, conn net.Conn, respond Responder, stall time.Duration) {
@@ -42,7 +39,7 @@ func Respond(w http.ResponseWriter, req *http.Request, conn net.Conn, respond Re
 		ctx, leave := context.WithCancel(req.Context())
 		defer leave()
 		v.reader = &deadlineReader{source: req.Body, controller: v.controller}
-		if req.ContentLength > 0 {
+		if req.ContentLength > 0 || req.ProtoMajor == 1 || !IsGRPC(req.Header) {
 			v.reader.limit = stall
 		}
 		defer v.reader.release()
@@ -52,9 +49,13 @@ func Respond(w http.ResponseWriter, req *http.Request, conn net.Conn, respond Re
 		req = req.WithContext(ctx) // the server inspects its own request's body, so ours goes on a copy
 		req.Body = v.body
 	}
-	if !v.deliver(respond(req)) { //nolint:bodyclose // deliver does
-		panic(http.ErrAbortHandler)
+	if v.deliver(respond(req)) { //nolint:bodyclose // deliver does
+		return
 	}
+	if req.ProtoMajor == 1 && v.body.unfinished() {
+		_ = conn.Close() // net/http would first wait for the rest of the body
+	}
+	panic(http.ErrAbortHandler)
 }
 
 // deliver closes resp's body, and reports whether the server may go on with the connection.
@@ -63,6 +64,9 @@ func (v *visit) deliver(resp *http.Response) bool {
 		defer resp.Body.Close()
 		switchProtocols(v.controller, v.conn, resp)
 		return false
+	}
+	if v.req.ContentLength < 0 && v.reader != nil && resp.ContentLength < 0 {
+		v.reader.setLimit(0) // a two-way stream may be silent for as long as its service is
 	}
 	// An HTTP/1.0 body ends when its connection does, so only a reset shows that it is cut.
 	endsByClosing := !v.req.ProtoAtLeast(1, 1)
@@ -107,12 +111,7 @@ func (v *visit) write(resp *http.Response) error {
 			return err
 		}
 	}
-	var err error
-	if length >= 0 && length <= smallBody {
-		err = splice.Copy(v.w, body, v.controller.Flush)
-	} else {
-		err = splice.Copy(&deadlineWriter{v.w, v.controller, v.stall}, body, nil)
-	}
+	err := splice.Copy(v.w, body, v.controller.Flush)
 	for name, values := range resp.Trailer {
 		header[http.TrailerPrefix+name] = values
 	}

@@ -119,7 +119,7 @@ func (u *upload) follow(patience time.Duration, either, or <-chan struct{}) bool
 	return false
 }
 
-// flush waits for an upload whose sender has left, for as long as it moves.
+// flush waits for the end of an upload, for as long as it moves.
 func (u *upload) flush(patience time.Duration) {
 	for seen := int64(-1); u.running() && u.steps.Load() != seen; {
 		seen = u.steps.Load()

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"time"
 
 	"heavymeta.art/hvym/internal/domains"
 	"heavymeta.art/hvym/internal/identity"
@@ -41,7 +40,6 @@ func (d Domains) AddRoutes() {
 func (d Domains) route(pattern string, answer func(*http.Request, identity.Address) (domainReply, error)) {
 	d.Relay.Handle(pattern, http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		// This fails only where there is no connection to hold.
-		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(time.Minute))
 		req.Body = http.MaxBytesReader(w, req.Body, maxDomainBody)
 		var reply domainReply
 		owner, err := d.caller(req)

@@ -33,7 +33,7 @@ func StripProxyPrefix(r *relay.Relay, prefix string, log *slog.Logger) {
 			case r.FromTrustedProxy(req):
 				parsed, err := url.ParseRequestURI(target)
 				if err != nil {
-					writeHTTPDetail(w, http.StatusBadRequest, "the path is malformed")
+					r.BoundBody(http.HandlerFunc(refuseMalformedPath)).ServeHTTP(w, req)
 					return
 				}
 				req.RequestURI, req.URL = target, parsed
@@ -50,6 +50,10 @@ func StripProxyPrefix(r *relay.Relay, prefix string, log *slog.Logger) {
 			next.ServeHTTP(w, req)
 		})
 	})
+}
+
+func refuseMalformedPath(w http.ResponseWriter, _ *http.Request) {
+	writeHTTPDetail(w, http.StatusBadRequest, "the path is malformed")
 }
 
 // cutProxyPrefix falls back on ProxyPrefix, because one nginx configuration uses both forms.

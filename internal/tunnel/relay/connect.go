@@ -10,6 +10,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"heavymeta.art/hvym/internal/httpserver"
 	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
@@ -19,6 +20,7 @@ import (
 
 // serveConnect admits a client. All that can be checked is checked before the upgrade.
 func (r *Relay) serveConnect(w http.ResponseWriter, req *http.Request) {
+	httpserver.ConnOf(req).ExpectLink()
 	if r.otherProtocol != nil && len(websocket.Subprotocols(req)) == 0 && websocket.IsWebSocketUpgrade(req) {
 		r.otherProtocol.ServeHTTP(w, req)
 		return

@@ -24,9 +24,9 @@ func (r *Relay) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	switch label, err := r.resolve(req.Context(), tunnel.Hostname(req.Host)); {
 	case err != nil:
 		r.countRequest(err)
-		pageFor(err).ServeHTTP(w, req)
+		r.answer(w, req, pageFor(err).Response)
 	case label == "":
-		r.ownHost.ServeHTTP(w, req)
+		r.server.BoundBody(r.ownHost).ServeHTTP(w, req)
 	default:
 		r.serveVisitor(w, req, label)
 	}

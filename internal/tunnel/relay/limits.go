@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"heavymeta.art/hvym/internal/connwatch"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )
 
@@ -27,39 +28,36 @@ type Limits struct {
 
 	// These count for each source address. Their defaults spare loopback, where
 	// a load test or an untrusted proxy would look like one greedy source.
-	HandshakesPerMinute int
-	LinksPerSource      int
-	StreamsPerVisitor   int // on one tunnel
+	HandshakesPerMinute  int
+	LinksPerSource       int
+	StreamsPerVisitor    int // on one tunnel
+	ConnectionsPerSource int // of any kind, on any port
 }
 
 // DefaultLimits returns the limits that zero fields stand for.
 func DefaultLimits() Limits { return Limits{}.orDefault() }
 
 func (l Limits) orDefault() Limits {
-	return Limits{
-		HeaderBytes:         cmp.Or(l.HeaderBytes, 128<<10), // room for the largest token
-		HeaderTimeout:       cmp.Or(l.HeaderTimeout, 10*time.Second),
-		IdleTimeout:         cmp.Or(l.IdleTimeout, 2*time.Minute),
-		StallTimeout:        cmp.Or(l.StallTimeout, 5*time.Minute),
-		HandshakeTimeout:    cmp.Or(l.HandshakeTimeout, 15*time.Second),
-		Silence:             cmp.Or(l.Silence, mux.DefaultSilence),
-		ReconnectWait:       cmp.Or(l.ReconnectWait, 5*time.Second),
-		Links:               cmp.Or(l.Links, 20000),
-		LinksPerKey:         cmp.Or(l.LinksPerKey, 64),
-		ServicesPerKey:      cmp.Or(l.ServicesPerKey, 32),
-		StreamsPerLink:      cmp.Or(l.StreamsPerLink, 1024),
-		HandshakesPerMinute: cmp.Or(l.HandshakesPerMinute, 120),
-		LinksPerSource:      cmp.Or(l.LinksPerSource, 256),
-		StreamsPerVisitor:   cmp.Or(l.StreamsPerVisitor, 256),
+	l = Limits{
+		HeaderBytes:          cmp.Or(l.HeaderBytes, 128<<10), // room for the largest token
+		HeaderTimeout:        cmp.Or(l.HeaderTimeout, 10*time.Second),
+		IdleTimeout:          cmp.Or(l.IdleTimeout, 2*time.Minute),
+		StallTimeout:         cmp.Or(l.StallTimeout, 5*time.Minute),
+		HandshakeTimeout:     cmp.Or(l.HandshakeTimeout, 15*time.Second),
+		Silence:              cmp.Or(l.Silence, mux.DefaultSilence),
+		ReconnectWait:        cmp.Or(l.ReconnectWait, 5*time.Second),
+		Links:                cmp.Or(l.Links, 20000),
+		LinksPerKey:          cmp.Or(l.LinksPerKey, 64),
+		ServicesPerKey:       cmp.Or(l.ServicesPerKey, 32),
+		StreamsPerLink:       cmp.Or(l.StreamsPerLink, 1024),
+		HandshakesPerMinute:  cmp.Or(l.HandshakesPerMinute, 120),
+		LinksPerSource:       cmp.Or(l.LinksPerSource, 256),
+		StreamsPerVisitor:    cmp.Or(l.StreamsPerVisitor, 256),
+		ConnectionsPerSource: l.ConnectionsPerSource,
 	}
-}
-
-// network returns what counts as one source: an IPv6 customer has a whole /64.
-func network(address netip.Addr) netip.Addr {
-	if address.Is6() && !address.IsLoopback() {
-		return netip.PrefixFrom(address, 64).Masked().Addr()
-	}
-	return address
+	// An operator who raises the other two must not run into this one.
+	l.ConnectionsPerSource = cmp.Or(l.ConnectionsPerSource, max(1024, l.LinksPerSource+3*l.StreamsPerVisitor))
+	return l
 }
 
 // maxSources bounds each of a sourceRates' two maps.
@@ -80,7 +78,7 @@ func (s *sourceRates) allow(source netip.Addr) bool {
 	if s.spareLoopback && source.IsLoopback() {
 		return true
 	}
-	source = network(source)
+	source = connwatch.Source(source)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if time.Since(s.turned) > time.Minute || len(s.current) >= maxSources {
@@ -111,7 +109,7 @@ type visit struct {
 
 // enter reports whether there is room. If so, the caller must leave.
 func (v *visits) enter(label string, source netip.Addr) bool {
-	key := visit{label, network(source)}
+	key := visit{label, connwatch.Source(source)}
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if v.open[key] >= v.limit && (!v.spareLoopback || !source.IsLoopback()) {
@@ -126,7 +124,7 @@ func newVisits(limit, asked int) *visits {
 }
 
 func (v *visits) leave(label string, source netip.Addr) {
-	key := visit{label, network(source)}
+	key := visit{label, connwatch.Source(source)}
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if v.open[key]--; v.open[key] == 0 {

@@ -69,3 +69,18 @@ func (o origin) writeTo(req *http.Request) {
 		req.Header[name] = values[i : i+1 : i+1]
 	}
 }
+
+// mayBeShared reports whether req shows signs of a proxy, whose connection can
+// carry the requests of many visitors in turn.
+func (r *Relay) mayBeShared(req *http.Request) bool {
+	return r.FromTrustedProxy(req) || hasProxyHeaders(req) || req.TLS == nil && r.options.PublicURL.Scheme == "https"
+}
+
+func hasProxyHeaders(req *http.Request) bool {
+	for name := range req.Header {
+		if httpproxy.StatesOrigin(name) || name == "Via" {
+			return true
+		}
+	}
+	return false
+}

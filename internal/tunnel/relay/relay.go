@@ -22,9 +22,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"heavymeta.art/hvym/internal/connwatch"
+	"heavymeta.art/hvym/internal/httpserver"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/keytls"
-	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/flow"
 )
@@ -81,8 +82,8 @@ type Relay struct {
 	certificate func() (tls.Certificate, error)
 	budget      *flow.Budget
 	log         *slog.Logger
-	acceptLog   *socket.AcceptLog
-	server      *http.Server
+	tracker     *connwatch.Tracker
+	server      *httpserver.Server
 	started     time.Time
 	stopped     context.Context
 	stop        context.CancelFunc
@@ -128,9 +129,9 @@ func New(options Options) *Relay {
 		handshakes:  newTally(),
 	}
 	r.stopped, r.stop = context.WithCancel(context.Background())
-	r.acceptLog = socket.NewAcceptLog(r.log)
+	r.tracker = r.newTracker(asked)
 	r.ownHost = r.newOwnHost()
-	r.server = r.newServer()
+	r.server = r.newServer(options.TLS, r)
 	return r
 }
 

@@ -4,60 +4,43 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"log/slog"
 	"net"
 	"net/http"
-	"time"
 
-	"heavymeta.art/hvym/internal/socket"
+	"heavymeta.art/hvym/internal/connwatch"
+	"heavymeta.art/hvym/internal/httpserver"
 )
 
-func (r *Relay) newServer() *http.Server {
-	protocols := new(http.Protocols)
-	protocols.SetHTTP1(true)
-	protocols.SetHTTP2(true)
-	protocols.SetUnencryptedHTTP2(true)
-	return &http.Server{
-		Handler:                      http.HandlerFunc(r.serveRequest),
-		Protocols:                    protocols,
-		TLSConfig:                    r.options.TLS,
-		MaxHeaderBytes:               r.options.Limits.HeaderBytes,
-		ReadHeaderTimeout:            r.options.Limits.HeaderTimeout,
-		IdleTimeout:                  r.options.Limits.IdleTimeout,
-		DisableGeneralOptionsHandler: true,
-		ErrorLog:                     slog.NewLogLogger(r.log.Handler(), slog.LevelDebug),
-		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
-			return context.WithValue(ctx, visitorConnKey{}, &visitorConn{Conn: conn, firstRequest: r.awaitFirstRequest(conn)})
-		},
+func (r *Relay) newTracker(asked Limits) *connwatch.Tracker {
+	limits := r.options.Limits
+	tracked := connwatch.Limits{
+		Capacity: connwatch.FileCapacity(), PerSource: limits.ConnectionsPerSource, SpareLoopback: asked.ConnectionsPerSource == 0,
+		IsProxy: r.trusts, Header: limits.HeaderTimeout, Stall: limits.StallTimeout,
 	}
+	if asked.ConnectionsPerSource == 0 {
+		tracked.PerSource = min(tracked.PerSource, tracked.Capacity/2)
+	}
+	return connwatch.New(tracked, r.log)
 }
 
-// awaitFirstRequest closes conn unless the timer is stopped, because net/http
-// applies ReadHeaderTimeout to HTTP/1 alone.
-func (r *Relay) awaitFirstRequest(conn net.Conn) *time.Timer {
-	limit := r.options.Limits.HeaderTimeout
-	if secure, ok := conn.(*tls.Conn); ok {
-		conn, limit = secure.NetConn(), 2*limit // the handshake may take as long again
-	}
-	return time.AfterFunc(limit, func() { _ = conn.Close() })
+func (r *Relay) newServer(secure *tls.Config, handler http.Handler) *httpserver.Server {
+	limits := r.options.Limits
+	return httpserver.New(httpserver.Options{
+		Tracker: r.tracker, TLS: secure, Log: r.log, HeaderBytes: limits.HeaderBytes,
+		Header: limits.HeaderTimeout, Idle: limits.IdleTimeout, Stall: limits.StallTimeout,
+	}, handler)
 }
 
-func (r *Relay) serveRequest(w http.ResponseWriter, req *http.Request) {
-	visitorConnOf(req).firstRequest.Stop()
-	r.ServeHTTP(w, req)
+// SideServer returns a plain HTTP server for another port, under the relay's limits.
+func (r *Relay) SideServer(handler http.Handler) *httpserver.Server {
+	return r.newServer(nil, r.server.BoundBody(handler))
 }
+
+// BoundBody is for a handler given to Wrap that answers a request itself.
+func (r *Relay) BoundBody(handler http.Handler) http.Handler { return r.server.BoundBody(handler) }
 
 // Serve accepts visitors and clients on listener. It returns nil after Shutdown or Close.
-func (r *Relay) Serve(listener net.Listener) error {
-	serve := r.server.Serve
-	if r.options.TLS != nil {
-		serve = func(listener net.Listener) error { return r.server.ServeTLS(listener, "", "") }
-	}
-	if err := serve(socket.PaceAccepted(r.acceptLog.Watch(listener))); !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
-}
+func (r *Relay) Serve(listener net.Listener) error { return r.server.Serve(listener) }
 
 // Shutdown tells the clients, takes no new connections, and lets requests
 // finish. When ctx ends it cuts the rest and returns ctx's error.

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"heavymeta.art/hvym/internal/connwatch"
 	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/splice"
 	"heavymeta.art/hvym/internal/tunnel"
@@ -38,8 +39,8 @@ func (r *Relay) passListener(old, next *Binding) *tunnel.Refusal {
 		} else if err != nil {
 			return tunnel.Refuse(tunnel.CodeLimit, "%v", err)
 		}
-		next.listener = listener
-		go r.acceptTCP(r.acceptLog.Watch(listener), next.label)
+		next.listener = r.tracker.Listen(socket.PaceAccepted(listener))
+		go r.acceptTCP(next.listener, next.label)
 	}
 	return nil
 }
@@ -54,6 +55,7 @@ func (r *Relay) acceptTCP(listener net.Listener, label string) {
 		visitor, err := listener.Accept()
 		switch {
 		case err == nil:
+			visitor.(*connwatch.Conn).SetState(connwatch.Raw)
 			go r.serveTCP(visitor, label)
 		case errors.Is(err, net.ErrClosed):
 			return
@@ -76,7 +78,7 @@ func (r *Relay) serveTCP(visitor net.Conn, label string) {
 		socket.Abort(visitor)
 		return
 	}
-	splice.Join(socket.Pace(visitor), service)
+	splice.Join(visitor, service)
 }
 
 func (r *Relay) dial(label string, source netip.AddrPort) (net.Conn, error) {

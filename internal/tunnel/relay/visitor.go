@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"heavymeta.art/hvym/internal/httpproxy"
+	"heavymeta.art/hvym/internal/httpserver"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
@@ -16,17 +17,16 @@ func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label str
 	from := r.origin(req)
 	if !r.visits.enter(label, from.address) {
 		r.requests.add(pageGreedy.Reason)
-		pageGreedy.ServeHTTP(w, req)
+		r.answer(w, req, pageGreedy.Response)
 		return
 	}
 	defer r.visits.leave(label, from.address)
-	conn := visitorConnOf(req)
-	httpproxy.Respond(w, req, conn.Conn, func(req *http.Request) *http.Response {
-		identify := conn.needsID(req) && !r.mayBeShared(req)
+	r.answer(w, req, func(req *http.Request) *http.Response {
+		id := r.connectionID(req)
 		httpproxy.RemoveHopByHop(req.Header)
 		delete(req.Header, "Expect") // the server answers it when the body is first read
-		if from.writeTo(req); identify {
-			req.Header[tunnel.ConnectionHeader] = []string{conn.ID()}
+		if from.writeTo(req); id != "" {
+			req.Header[tunnel.ConnectionHeader] = []string{id}
 		}
 		resp, err := r.forward(req, label)
 		if r.countRequest(err); err != nil {
@@ -34,7 +34,21 @@ func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label str
 		}
 		httpproxy.DropCookieDomains(resp.Header, r.isSharedDomain)
 		return resp
-	}, r.options.Limits.StallTimeout)
+	})
+}
+
+func (r *Relay) answer(w http.ResponseWriter, req *http.Request, respond httpproxy.Responder) {
+	httpproxy.Respond(w, req, httpserver.ConnOf(req), respond, r.options.Limits.StallTimeout)
+}
+
+// connectionID names the visitor's connection from the first request for which the
+// client may keep one of its own to the service. A proxy's connection gets no name.
+func (r *Relay) connectionID(req *http.Request) string {
+	id := httpserver.ConnOf(req).ID(req.Header["Authorization"] != nil || !httpproxy.Repeatable(req))
+	if id == "" || r.mayBeShared(req) {
+		return ""
+	}
+	return id
 }
 
 // forward sends req to the route's holder, and waits for one that is reconnecting.
