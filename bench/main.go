@@ -3,6 +3,7 @@
 //
 //	go run ./bench            the eight tunnel workloads
 //	go run ./bench idle       many idle tunnels, and a relay's restart
+//	go run ./bench budgets    a relay's memory with its flow-control budgets full
 //	go run ./bench fleet      a fleet's extra hop, and a tunnel's cost in Redis
 //	go run ./bench soak       20 minutes of checked traffic and faults
 //	go run ./bench tokens     batch verification and start-up, and hvym beside hvym-stellar
@@ -24,9 +25,10 @@ import (
 
 // A lab is what every suite works with.
 type lab struct {
-	ctx  context.Context // ends the processes that were started
-	dir  string          // for scratch files
-	hvym string          // the binary under test
+	ctx    context.Context // ends the processes that were started
+	dir    string          // for scratch files
+	hvym   string          // the binary under test
+	memory int             // its cap in MiB, or zero
 }
 
 // A suite declares its flags, and returns what runs it.
@@ -40,7 +42,7 @@ func main() {
 }
 
 func run(args []string) error {
-	suites := map[string]suite{"tunnels": tunnelSuite, "idle": idleSuite, "fleet": fleetSuite, "soak": soakSuite, "tokens": tokenSuite}
+	suites := map[string]suite{"tunnels": tunnelSuite, "idle": idleSuite, "budgets": budgetSuite, "fleet": fleetSuite, "soak": soakSuite, "tokens": tokenSuite}
 	name := "tunnels"
 	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
 		name, args = args[0], args[1:]
@@ -53,6 +55,7 @@ func run(args []string) error {
 	}
 	flags := flag.NewFlagSet(name, flag.ExitOnError)
 	binary := flags.String("hvym", "", "measure this binary, not one built from the checkout")
+	memory := flags.Int("memory", 0, "cap the memory of each hvym process at this many MiB, with prlimit")
 	measure := suites[name](flags)
 	_ = flags.Parse(args) // exits on an error
 
@@ -63,7 +66,7 @@ func run(args []string) error {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
-	l := &lab{ctx: ctx, dir: dir, hvym: *binary}
+	l := &lab{ctx: ctx, dir: dir, hvym: *binary, memory: *memory}
 	if l.hvym == "" {
 		l.hvym = filepath.Join(dir, "hvym")
 		build := exec.CommandContext(ctx, "go", "build", "-o", l.hvym, "heavymeta.art/hvym/cmd/hvym")

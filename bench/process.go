@@ -24,6 +24,9 @@ type process struct {
 
 // command prepares a program that sees none of the user's hvym settings.
 func (l *lab) command(name string, args ...string) *exec.Cmd {
+	if name == l.hvym && l.memory > 0 {
+		name, args = "prlimit", append([]string{fmt.Sprint("--data=", l.memory<<20), name}, args...)
+	}
 	cmd := exec.CommandContext(l.ctx, name, args...)
 	cmd.Env = append(slices.DeleteFunc(os.Environ(), func(entry string) bool {
 		return strings.HasPrefix(entry, "HVYM_") || strings.HasPrefix(entry, "TUNNLER_")

@@ -126,6 +126,10 @@ func (c *Cache) recall(name string) (*answer, *question) {
 	if last != nil && time.Now().Before(last.due) {
 		return last, nil
 	}
+	// With many names in use, half of the budget is kept for those that would soon stop working.
+	if budget == c.refreshes && time.Since(last.read) < c.ages.Max/2 && budget.Tokens() < askBurst/2 {
+		return last, nil
+	}
 	return last, c.ask(name, budget)
 }
 

@@ -5,6 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
+	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -170,5 +173,31 @@ func TestGuessesAreLimitedAndSpareKnownNames(t *testing.T) {
 		r.wantAsks(askBurst)
 		r.owner = second
 		r.want("mynode", second)
+	})
+}
+
+func TestAFullCacheKeepsEveryNameWorking(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		cache := NewCache(t.Context(), func(_ context.Context, name string) (names.Record, bool, error) {
+			return names.Record{Name: name, Owner: first, Target: first}, true, nil
+		}, testAges, slog.New(slog.DiscardHandler))
+		visit := func(n int, pause time.Duration) {
+			name := "name-" + strings.Map(func(digit rune) rune { return rune("abefghkpst"[digit-'0']) }, strconv.Itoa(n))
+			if _, found, err := cache.Resolve(t.Context(), name); !found {
+				t.Fatalf("%s stopped working: %v", name, err)
+			}
+			time.Sleep(pause)
+		}
+		for n := range maxKnown {
+			visit(n, time.Second/asksPerSecond)
+		}
+		const visitsPerSecond = 50
+		random := rand.New(rand.NewPCG(1, 2))
+		for range 90 * 60 * visitsPerSecond {
+			visit(random.IntN(maxKnown), time.Second/visitsPerSecond)
+		}
+		if visit(maxKnown, 0); len(cache.known.byKey) != maxKnown {
+			t.Errorf("%d names are kept", len(cache.known.byKey))
+		}
 	})
 }

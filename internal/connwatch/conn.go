@@ -42,7 +42,9 @@ func (c *Conn) SetState(state State) {
 	c.since.Store(c.tracker.now())
 }
 
-func (c *Conn) isIdle() bool { return State(c.state.Load()) == Idle }
+// IsIdle reports whether no request is under way.
+func (c *Conn) IsIdle() bool { return State(c.state.Load()) == Idle }
+
 func (c *Conn) isLink() bool { return State(c.state.Load()) == Link }
 
 // AwaitHeader gives the peer so many header timeouts from now, until HeaderArrived. A wait that has begun stands.

@@ -19,9 +19,9 @@ func (t *Tracker) victims(newcomer *source) []*Conn {
 		greedy := !s.proxy && s != newcomer && len(s.conns) >= t.limits.Capacity/2
 		for c := range s.conns {
 			switch since := c.since.Load(); {
-			case c.isIdle() && s.proxy:
+			case c.IsIdle() && s.proxy:
 				candidates = append(candidates, candidate{c, 1, since})
-			case c.isIdle():
+			case c.IsIdle():
 				candidates = append(candidates, candidate{c, -2 * len(s.conns), since})
 			case greedy && !c.isLink():
 				candidates = append(candidates, candidate{c, -2*len(s.conns) + 1, -since}) // the newest has least to lose
@@ -33,7 +33,7 @@ func (t *Tracker) victims(newcomer *source) []*Conn {
 	// Several go at once, so that a full server does not sort for every visitor.
 	var chosen []*Conn
 	for i, c := range candidates {
-		if i > t.limits.Capacity/64 || c.rank != candidates[0].rank || i > 0 && !c.isIdle() {
+		if i > t.limits.Capacity/64 || c.rank != candidates[0].rank || i > 0 && !c.IsIdle() {
 			break
 		}
 		chosen = append(chosen, c.Conn)
@@ -44,7 +44,7 @@ func (t *Tracker) victims(newcomer *source) []*Conn {
 // longestIdle returns at most one connection. It needs the Tracker's lock.
 func (s *source) longestIdle() (chosen []*Conn) {
 	for c := range s.conns {
-		if c.isIdle() && (chosen == nil || c.since.Load() < chosen[0].since.Load()) {
+		if c.IsIdle() && (chosen == nil || c.since.Load() < chosen[0].since.Load()) {
 			chosen = append(chosen[:0], c)
 		}
 	}

@@ -231,7 +231,7 @@ func (t *Tracker) sweep() {
 // abortAll resets only connections with something under way, since a peer expects an idle one to be closed.
 func abortAll(conns []*Conn) {
 	for _, c := range conns {
-		if c.isIdle() && c.writingSince.Load() == 0 {
+		if c.IsIdle() && c.writingSince.Load() == 0 {
 			_ = c.Close()
 		} else {
 			socket.Abort(c)

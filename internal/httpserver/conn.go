@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -99,6 +100,9 @@ func (c *Conn) Read(p []byte) (int, error) {
 		}
 	}
 	n, err := c.Conn.Read(p)
+	if err != nil && errors.Is(err, os.ErrDeadlineExceeded) && c.watched.IsIdle() {
+		_ = c.watched.Close() // net/http would answer half a request with 400, which nobody retries
+	}
 	c.frames.see(p[:n], c.watched)
 	return n, err
 }

@@ -28,7 +28,11 @@ func (r *Relay) serveConnect(w http.ResponseWriter, req *http.Request) {
 	var granted Grant
 	source, refusal := r.Screen(req)
 	if refusal == nil {
-		granted, refusal = r.checkConnect(req)
+		var endTurn func()
+		if endTurn, refusal = awaitTurn(req.Context(), r.handshakeTurns); refusal == nil {
+			defer endTurn()
+			granted, refusal = r.checkConnect(req)
+		}
 	}
 	if refusal != nil {
 		if !websocket.IsWebSocketUpgrade(req) {

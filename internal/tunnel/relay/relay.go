@@ -22,6 +22,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"heavymeta.art/hvym/internal/connwatch"
 	"heavymeta.art/hvym/internal/httpserver"
 	"heavymeta.art/hvym/internal/identity"
@@ -94,6 +96,7 @@ type Relay struct {
 	vouchers      map[string]Voucher
 	streams       map[tunnel.Kind]StreamHandler
 
+	handshakeTurns       *semaphore.Weighted
 	routes               *routes
 	seats                seats
 	sources              sourceRates
@@ -110,23 +113,24 @@ func New(options Options) *Relay {
 		options.Meter = func(identity.Address) Account { return unmetered{} }
 	}
 	r := &Relay{
-		options:     options,
-		address:     options.Key.Address(),
-		domain:      tunnel.Hostname(options.PublicURL.Host),
-		ownLabel:    strings.ToLower(options.Key.Address().String()),
-		certificate: sync.OnceValues(func() (tls.Certificate, error) { return keytls.Certificate(options.Key.Signer()) }),
-		budget:      flow.NewBudget(windowBudget, nil),
-		log:         cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
-		started:     time.Now().UTC().Truncate(time.Second),
-		streams:     map[tunnel.Kind]StreamHandler{},
-		vouchers:    map[string]Voucher{},
-		routes:      newRoutes(),
-		seats:       seats{byKey: map[identity.Address][]*Seat{}},
-		sources:     sourceRates{perMinute: options.Limits.HandshakesPerMinute, spareLoopback: asked.HandshakesPerMinute == 0},
-		visits:      newVisits(options.Limits.StreamsPerVisitor, asked.StreamsPerVisitor),
-		sourceLinks: newVisits(options.Limits.LinksPerSource, asked.LinksPerSource),
-		requests:    newTally(),
-		handshakes:  newTally(),
+		options:        options,
+		address:        options.Key.Address(),
+		domain:         tunnel.Hostname(options.PublicURL.Host),
+		ownLabel:       strings.ToLower(options.Key.Address().String()),
+		certificate:    sync.OnceValues(func() (tls.Certificate, error) { return keytls.Certificate(options.Key.Signer()) }),
+		budget:         flow.NewBudget(windowBudget, nil),
+		log:            cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+		started:        time.Now().UTC().Truncate(time.Second),
+		streams:        map[tunnel.Kind]StreamHandler{},
+		vouchers:       map[string]Voucher{},
+		routes:         newRoutes(),
+		handshakeTurns: semaphore.NewWeighted(maxHandshakes),
+		seats:          seats{byKey: map[identity.Address][]*Seat{}},
+		sources:        sourceRates{perMinute: options.Limits.HandshakesPerMinute, spareLoopback: asked.HandshakesPerMinute == 0},
+		visits:         newVisits(options.Limits.StreamsPerVisitor, asked.StreamsPerVisitor),
+		sourceLinks:    newVisits(options.Limits.LinksPerSource, asked.LinksPerSource),
+		requests:       newTally(),
+		handshakes:     newTally(),
 	}
 	r.stopped, r.stop = context.WithCancel(context.Background())
 	r.tracker = r.newTracker(asked)
