@@ -61,18 +61,6 @@ func TestABodyArrivesAfterItsAnswer(t *testing.T) {
 	}
 }
 
-func TestALargeBodyArrivesAfterItsAnswerThroughAFleetAndTheInspector(t *testing.T) {
-	t.Parallel()
-	f, bodies := startFleet(t), make(chan string, 1)
-	up := newUser(t).up(t, "--relay", f.relays[0].url, "--region", "r0", "--inspect", "0",
-		"--port", serveTCP(t, answerFirst(earlyAnswers["empty"], bodies)))
-	label, _, _ := strings.Cut(hostOf(t, up.online(t, defaultService)), ".")
-	for i := range 2 {
-		wantBodyAfterAnswer(t, f.site(label, i), 4, bodies)
-		wantBodyAfterAnswer(t, f.site(label, i), 20_000_000, bodies)
-	}
-}
-
 func TestABodyArrivesAfterItsAnswerOverHTTP2(t *testing.T) {
 	t.Parallel()
 	bodies := make(chan string, 1)

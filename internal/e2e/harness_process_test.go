@@ -62,6 +62,13 @@ func (u user) withEnv(entries ...string) user {
 	return u
 }
 
+func (u user) saveInHome(t *testing.T, name, text string) string {
+	t.Helper()
+	path := filepath.Join(u.home, name)
+	check(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
 func (u user) withStdin(text string) user {
 	u.stdin = text
 	return u

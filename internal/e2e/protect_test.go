@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -20,13 +19,6 @@ import (
 
 func basicLogin(pair string) string {
 	return "Basic " + base64.StdEncoding.EncodeToString([]byte(pair))
-}
-
-func (u user) saveInHome(t *testing.T, name, text string) string {
-	t.Helper()
-	path := filepath.Join(u.home, name)
-	check(t, os.WriteFile(path, []byte(text), 0o600))
-	return path
 }
 
 func wantUpgradeStatus(t *testing.T, site string, status int, headerLines ...string) {

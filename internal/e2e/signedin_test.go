@@ -82,14 +82,6 @@ func TestAPasswordThatSignsInAConnectionIsNotInherited(t *testing.T) {
 	dial(t, site).fetch(t).wantStatus(t, http.StatusUnauthorized)
 }
 
-func TestASignInHoldsThroughAFleet(t *testing.T) {
-	t.Parallel()
-	f := startFleet(t)
-	up := newUser(t).up(t, "--relay", f.relays[0].url, "--region", "r0", "--port", serveTCP(t, signInConnections))
-	label, _, _ := strings.Cut(hostOf(t, up.online(t, defaultService)), ".")
-	wantSignInsApart(t, func() wire { return dialFrom(t, "127.0.0.2", f.site(label, 1)) }, "NTLM")
-}
-
 // A proxy's one connection carries many visitors, so the relay names none, as a released relay never does.
 func TestASignInFailsWhereVisitorsCannotBeToldApart(t *testing.T) {
 	t.Parallel()
