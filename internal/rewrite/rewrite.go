@@ -34,7 +34,7 @@ func (r *Rules) RoundTrip(req *http.Request, next http.RoundTripper) (*http.Resp
 	}
 	req.Host = cmp.Or(r.Host, req.Host)
 	askedWith := req.Header.Get("Origin")
-	translated := r.Origin && r.translateOrigin(req.Header, public)
+	translated := r.Origin && r.translateOrigin(req, public)
 	resp, err := next.RoundTrip(req)
 	if err != nil {
 		return nil, err
@@ -66,10 +66,14 @@ func (r *Rules) local() origin {
 
 // translateOrigin leaves other sites' values, so that the service still refuses them.
 // It reports whether it changed Origin.
-func (r *Rules) translateOrigin(header http.Header, public origin) bool {
-	local := r.local()
+func (r *Rules) translateOrigin(req *http.Request, public origin) bool {
+	header, local := req.Header, r.local()
 	if from, rest, ok := splitURL(header.Get("Referer")); ok && len(header["Referer"]) == 1 && public.is(from) {
 		header.Set("Referer", local.String()+rest)
+		// Django checks the Referer of a change that has no Origin, and its scheme too.
+		if header["Origin"] == nil && !httpproxy.Repeatable(req) {
+			header.Set("X-Forwarded-Proto", local.scheme)
+		}
 	}
 	from, rest, ok := splitURL(header.Get("Origin"))
 	if !ok || rest != "" || len(header["Origin"]) != 1 || !public.is(from) {

@@ -67,3 +67,24 @@ func TestEveryHeaderThatHoldsTheAddressIsTranslated(t *testing.T) {
 		}
 	}
 }
+
+// Without an Origin, Django refuses an http Referer on a request that it takes for HTTPS.
+func TestTheSchemeFollowsARefererThatStandsInForOrigin(t *testing.T) {
+	rules := Rules{Target: target.Target{Scheme: target.HTTP}, Host: "shop.test", Origin: true}
+	for _, c := range []struct{ method, origin, referer, want string }{
+		{http.MethodPost, "", "https://pub.test/form", "http"},
+		{http.MethodGet, "", "https://pub.test/form", "https"},
+		{http.MethodPost, "", "https://other.test/form", "https"},
+		{http.MethodPost, "https://other.test", "https://pub.test/form", "https"},
+	} {
+		req := httptest.NewRequest(c.method, "https://pub.test/", nil)
+		req.Header = http.Header{"X-Forwarded-Proto": {"https"}, "Referer": {c.referer}}
+		if c.origin != "" {
+			req.Header.Set("Origin", c.origin)
+		}
+		rules.translateOrigin(req, origin{target.HTTPS, "pub.test"})
+		if got := req.Header.Get("X-Forwarded-Proto"); got != c.want {
+			t.Errorf("%+v: the scheme is %s", c, got)
+		}
+	}
+}
