@@ -69,6 +69,9 @@ func TestABodyArrivesAfterItsAnswerOverHTTP2(t *testing.T) {
 	resp, err := newHTTP2Visitor(t).Do(request(t, http.MethodPost, site, body))
 	check(t, err)
 	defer resp.Body.Close()
+	if resp.ContentLength >= 0 {
+		t.Error("the answer states its length, after which curl reads nothing that would let it send on")
+	}
 	expect(t, resp.Body, "queued")
 	_, err = io.Copy(sender, noise(1<<20))
 	check(t, err)

@@ -95,6 +95,9 @@ func (v *visit) write(resp *http.Response) error {
 		if v.body.unfinished() {
 			body, length = prepareEarlyAnswer(header, resp, hasBody)
 		}
+	} else if v.body.unfinished() && resp.StatusCode < http.StatusMultipleChoices && responseHasBody(v.req.Method, resp.StatusCode) {
+		// Once it has a stated length, curl stops reading, and misses the window updates that its upload needs.
+		delete(header, "Content-Length")
 	}
 	v.w.WriteHeader(resp.StatusCode)
 	if !hasBody {
