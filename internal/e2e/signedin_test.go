@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/netip"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"heavymeta.art/hvym/internal/httpproxy"
@@ -71,6 +72,51 @@ func TestASignInHoldsForItsVisitorAlone(t *testing.T) {
 		site := r.expose(t, serveTCP(t, signInConnections))
 		wantSignInsApart(t, func() wire { return dial(t, site) }, scheme)
 	}
+}
+
+func TestSignInsThatNobodyUsesDoNotHoldEveryWorker(t *testing.T) {
+	t.Parallel()
+	for name, serve := range map[string]func(*net.TCPConn){
+		"a service with sign-ins": signInConnections,
+		"a service without": func(conn *net.TCPConn) {
+			eachRequest(conn, func(*http.Request, string) string { return answer(http.StatusUnauthorized, "") })
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			workers := make(chan struct{}, 2)
+			site := startRelay(t, relay.Options{}).expose(t, serveTCP(t, func(conn *net.TCPConn) {
+				workers <- struct{}{}
+				serve(conn)
+				<-workers
+			}))
+			first, second := dial(t, site), dial(t, site)
+			for _, v := range []wire{first, second, first} {
+				v.fetch(t, "Authorization: NTLM hello").wantStatus(t, http.StatusUnauthorized)
+			}
+			get(t, site).wantStatus(t, http.StatusUnauthorized)
+		})
+	}
+}
+
+func TestASlowRequestCostsOnlyTheIdlestSignIn(t *testing.T) {
+	t.Parallel()
+	closed := make(chan struct{}, 4)
+	var connections atomic.Int32
+	site := startRelay(t, relay.Options{}).expose(t, serveTCP(t, func(conn *net.TCPConn) {
+		if connections.Add(1) == 3 {
+			<-closed // the slow request lasts until a sign-in is given up for it
+		}
+		signInConnections(conn)
+		closed <- struct{}{}
+	}))
+	idlest, other := dial(t, site), dial(t, site)
+	for _, credential := range []string{"hello", "user"} {
+		idlest.fetch(t, "Authorization: NTLM "+credential)
+		other.fetch(t, "Authorization: NTLM "+credential)
+	}
+	get(t, site).wantStatus(t, http.StatusUnauthorized)
+	other.fetch(t).want(t, http.StatusOK, "user")
 }
 
 func TestAPasswordThatSignsInAConnectionIsNotInherited(t *testing.T) {

@@ -14,6 +14,8 @@ const (
 	concurrentPatience = 250 * time.Millisecond
 	// signInPatience is how long a signed-in connection is spared, since it may be in mid-handshake.
 	signInPatience = time.Second
+	// crowdedPatience is how long a concurrent service may answer no new connection before a signed-in one is closed.
+	crowdedPatience = 2 * time.Second
 )
 
 // A backlog watches the new connections that a service has not answered yet. Many
@@ -28,12 +30,15 @@ type backlog struct {
 	mu      sync.Mutex
 	waiting int
 	timer   *time.Timer
+	since   time.Time // when the wait began, or a connection last left it
+	evicted int       // sign-ins closed for the connections that wait
 }
 
 func (b *backlog) enter() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.waiting++; b.waiting == 1 {
+		b.since = time.Now()
 		b.wait()
 	}
 }
@@ -41,6 +46,7 @@ func (b *backlog) enter() {
 func (b *backlog) leave() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	b.since, b.evicted = time.Now(), max(b.evicted-1, 0)
 	if b.waiting--; b.waiting == 0 {
 		b.timer.Stop()
 		b.owed.Store(false)
@@ -86,9 +92,9 @@ func (b *backlog) makeRoom() {
 	}
 	b.owed.Store(true) // first, or a connection could fall idle unseen
 	w := b.idle.remove(anyWire)
-	evictsSignIns := w == nil && !b.concurrent.Load() && !b.signedIn.empty()
+	evictsSignIns := w == nil && !b.signedIn.empty()
 	if evictsSignIns {
-		w = b.signedIn.remove(func(w *wire) bool { return w.history.idleFor-time.Until(w.expires) > signInPatience })
+		w = b.evictSignIn()
 	}
 	if b.owed.Store(w == nil); w != nil || evictsSignIns {
 		b.wait()
@@ -97,4 +103,17 @@ func (b *backlog) makeRoom() {
 	if w != nil {
 		w.close()
 	}
+}
+
+// evictSignIn returns the signed-in connection to close now, if any. A slow
+// request looks the same as one that waits for a worker, so each costs one at most. It needs b.mu.
+func (b *backlog) evictSignIn() *wire {
+	if b.concurrent.Load() && (b.evicted >= b.waiting || time.Since(b.since) < crowdedPatience) {
+		return nil
+	}
+	w := b.signedIn.removeOldest(func(w *wire) bool { return w.history.idleFor-time.Until(w.expires) > signInPatience })
+	if w != nil {
+		b.evicted = min(b.evicted+1, b.waiting)
+	}
+	return w
 }

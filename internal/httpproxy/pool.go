@@ -49,6 +49,19 @@ func (p *pool) remove(match func(*wire) bool) *wire {
 	return nil
 }
 
+// removeOldest takes out the oldest wire that matches, or returns nil.
+func (p *pool) removeOldest(match func(*wire) bool) *wire {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	i := slices.IndexFunc(p.idle, match)
+	if i < 0 {
+		return nil
+	}
+	w := p.idle[i]
+	p.idle = slices.Delete(p.idle, i, i+1)
+	return w
+}
+
 // take is remove for a wire that can carry a request.
 func (p *pool) take(match func(*wire) bool) *wire {
 	for {

@@ -137,8 +137,10 @@ func (t *ServiceTransport) plan(h *history, req *http.Request, resp *http.Respon
 	h.idleFor = 0
 	switch owner := ownerOf(req); {
 	case h.signedIn:
-		if h.owner = owner; owner != "" {
+		if h.owner = owner; owner != "" && t.offersSignIn.Load() {
 			h.idleFor = signedInIdleTimeout
+		} else if owner != "" {
+			h.idleFor = sharedIdleTimeout // anyone can send such credentials to any service
 		}
 	case h.mended || mayTrailBody(req, resp):
 	case Repeatable(req):
