@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -11,6 +12,7 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
@@ -39,13 +41,29 @@ func shoutStream(_ any, stream grpc.ServerStream) error {
 
 func TestGRPC(t *testing.T) {
 	t.Parallel()
-	server := grpc.NewServer(grpc.UnknownServiceHandler(shoutStream))
+	wantGRPC(t, insecure.NewCredentials(), func(address string) string {
+		return startRelay(t, relay.Options{}).expose(t, "h2c://"+address)
+	})
+}
+
+func TestGRPCOverTLS(t *testing.T) {
+	t.Parallel()
+	certificate := serveTLS(t, &tls.Config{}, say("")).TLS.Certificates[0]
+	wantGRPC(t, credentials.NewServerTLSFromCert(&certificate), func(address string) string {
+		_, site := exposeInsecure(t, "https://"+address, "")
+		return site
+	})
+}
+
+func wantGRPC(t *testing.T, security credentials.TransportCredentials, expose func(address string) string) {
+	t.Helper()
+	server := grpc.NewServer(grpc.Creds(security), grpc.UnknownServiceHandler(shoutStream))
 	grpc_health_v1.RegisterHealthServer(server, health.NewServer())
 	listener := listen(t, "127.0.0.1:0")
 	go func() { _ = server.Serve(listener) }()
 	defer server.Stop()
 
-	site := startRelay(t, relay.Options{}).expose(t, "h2c://"+listener.Addr().String())
+	site := expose(listener.Addr().String())
 	conn, err := grpc.NewClient("passthrough:///"+hostOf(t, site),
 		grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithContextDialer(func(ctx context.Context, addr string) (net.Conn, error) {
