@@ -48,8 +48,9 @@ func (s *unreadyStore) Ready() error {
 
 func TestAFailedOrderWaitsFromAMinuteToAnHour(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := new(unreadyStore)
-		m := &ACME{options: Options{Store: s, Logger: slog.New(slog.DiscardHandler)}, ctx: t.Context(), attempts: map[string]*attempt{}}
+		s := &unreadyStore{Store: storetest.File(t)}
+		m := NewACME(Options{Directory: "https://127.0.0.1:1", Store: s, Logger: slog.New(slog.DiscardHandler)})
+		defer m.Close()
 		for i, minutes := range []int{1, 2, 4, 8, 16, 32, 60, 60} {
 			for _, pause := range []time.Duration{time.Duration(minutes)*time.Minute - time.Second, time.Second} {
 				if <-m.start("a.test", "key"); s.orders != i+1 {

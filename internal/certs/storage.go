@@ -42,8 +42,9 @@ type lease struct {
 	Expires time.Time `json:"expires"`
 }
 
+// Store and Delete outlast an abandoned order, which must not save half of a certificate or leave its challenge.
 func (s *storage) Store(ctx context.Context, key string, value []byte) error {
-	return store.Set(ctx, s.store, filePrefix+key, storedFile{value, time.Now().UTC()})
+	return store.Set(context.WithoutCancel(ctx), s.store, filePrefix+key, storedFile{value, time.Now().UTC()})
 }
 
 func (s *storage) file(key string) (storedFile, error) {
@@ -64,7 +65,7 @@ func (s *storage) Delete(ctx context.Context, key string) error {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	return s.store.Update(ctx, func(tx store.Tx) error {
+	return s.store.Update(context.WithoutCancel(ctx), func(tx store.Tx) error {
 		err := tx.Delete(filePrefix + key)
 		for _, child := range below {
 			err = errors.Join(err, tx.Delete(filePrefix+child))

@@ -21,6 +21,7 @@ type httpsPart struct {
 	httpListen        string
 	useACME           bool
 	acme              certs.Options
+	eab               eabFlags
 	files             *certs.Files
 }
 

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"net/mail"
 	"net/url"
@@ -15,11 +14,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
-const (
-	renewalInterval = time.Minute
-	// ownerLength is how much of its address every label of a key starts with.
-	ownerLength = 32
-)
+const renewalInterval = time.Minute
 
 func (h *httpsPart) addACMEFlags() {
 	cmd, o := h.cmd, &h.acme
@@ -28,14 +23,17 @@ func (h *httpsPart) addACMEFlags() {
 	parsedFlag(cmd, &o.Email, "acme-email", "EMAIL", "", "where the CA may write to you", parseEmail)
 	parsedFlag(cmd, &o.Directory, "acme-directory", "URL", certs.DefaultDirectory, "the CA's ACME directory", parseACMEDirectory)
 	parsedFlag(cmd, &o.Roots, "acme-ca", fileKind, "", "trust only these PEM certificates for --acme-directory", parseRoots)
+	h.addEABFlags()
 	parsedFlag(cmd, &o.Budget.Total, "acme-budget", "N", "40", "new certificates for tunnels in any 7 days", parseACMEBudget)
-	parsedFlag(cmd, &o.Budget.PerOwner, "acme-budget-per-key", "N", "5", "how many of those one key may have", parseACMEBudget)
+	parsedFlag(cmd, &o.Budget.PerOwner, "acme-budget-per-key", "N", "5", "new certificates for one key in any 7 days; unless set, it applies only with --open", parseACMEBudget)
 }
 
-func (h *httpsPart) checkACME() error {
+func (h *httpsPart) checkACME() (err error) {
 	switch {
 	case !h.useACME && h.acme.DNSHook != "":
 		return usagef("--acme-dns-hook needs --acme")
+	case !h.useACME && h.eab != eabFlags{}:
+		return usagef("--acme-eab-kid and --acme-eab-key-file need --acme")
 	case !h.useACME:
 		return nil
 	case tunnel.IsLoopback(h.domain):
@@ -45,31 +43,32 @@ func (h *httpsPart) checkACME() error {
 			return withHint(usagef("--acme-dns-hook: %w", err), "give the path of an executable file, without arguments")
 		}
 	}
-	return nil
+	h.acme.ExternalAccount, err = h.externalAccount()
+	return err
 }
 
 func (h *httpsPart) startACME() *certs.ACME {
 	o := h.acme
 	o.Domain, o.Resolver, o.HTTPS, o.Permit, o.Store, o.Logger = h.domain, h.resolver, h.listener.Addr(), h.permit, h.store, h.log
+	o.Hint = hintOnOrder
+	if !h.policy.Open && !h.given("acme-budget-per-key") {
+		o.Budget.PerOwner = o.Budget.Total // the operator has chosen every key
+	}
 	manager := certs.NewACME(o)
 	h.afterStop = append(h.afterStop, manager.Close)
 	h.options.TLS.GetCertificate = manager.GetCertificate
 	h.options.TLS.NextProtos = append(h.options.TLS.NextProtos, certs.ChallengeProtocol)
-	manager.Maintain()
-	h.every(renewalInterval, func(context.Context) error {
-		manager.Maintain()
-		return nil
-	})
+	h.warnClients(manager)
+	h.repeat(0, renewalInterval, manager.Maintain)
 	return manager
 }
 
-// permit is certs.Options.Permit. A host that does not show its key is its own owner.
-func (h *httpsPart) permit(host string) (owner string, ok bool) {
+// permit is certs.Options.Permit.
+func (h *httpsPart) permit(host string) (label string, ok bool) {
 	if strings.EqualFold(host, h.relay.Address().String()+"."+h.domain) {
 		return "", true
 	}
-	label, online := h.relay.Online(h.ctx, host)
-	return label[:min(len(label), ownerLength)], online
+	return h.relay.Online(h.ctx, host)
 }
 
 func parseEmail(text string) (string, error) {

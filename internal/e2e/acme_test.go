@@ -6,9 +6,6 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
-	"io"
-	"log"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -18,46 +15,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
-
-	"github.com/letsencrypt/pebble/v2/ca"
-	"github.com/letsencrypt/pebble/v2/db"
-	"github.com/letsencrypt/pebble/v2/va"
-	"github.com/letsencrypt/pebble/v2/wfe"
-	"github.com/miekg/dns"
 )
-
-// startPebble runs a CA for which every name is loopback, and a TXT record is the file of its name in zone.
-func startPebble(t *testing.T, httpPort, tlsPort int, zone string) (flags []string, roots *x509.CertPool) {
-	t.Setenv("PEBBLE_VA_NOSLEEP", "1")
-	t.Setenv("PEBBLE_WFE_NONCEREJECT", "0")
-	t.Setenv("PEBBLE_AUTHZREUSE", "0")
-	listener, err := net.Listen("tcp", loopback(0))
-	check(t, err)
-	names := &dns.Server{Listener: listener, Handler: dns.HandlerFunc(func(w dns.ResponseWriter, query *dns.Msg) {
-		reply, q := new(dns.Msg).SetReply(query), query.Question[0]
-		header := dns.RR_Header{Name: q.Name, Rrtype: q.Qtype, Class: dns.ClassINET}
-		if q.Qtype == dns.TypeA {
-			reply.Answer = []dns.RR{&dns.A{Hdr: header, A: net.IPv4(127, 0, 0, 1)}}
-		} else if value, err := os.ReadFile(filepath.Join(zone, q.Name)); err == nil && q.Qtype == dns.TypeTXT {
-			reply.Answer = []dns.RR{&dns.TXT{Hdr: header, Txt: strings.Fields(string(value))}}
-		}
-		_ = w.WriteMsg(reply)
-	})}
-	go func() { _ = names.ActivateAndServe() }()
-	t.Cleanup(func() { _ = names.Shutdown() })
-
-	quiet, memory := log.New(io.Discard, "", 0), db.NewMemoryStore()
-	issuer := ca.New(quiet, memory, "", "ecdsa", 0, 1, map[string]ca.Profile{"default": {}})
-	front := wfe.New(quiet, memory, va.New(quiet, httpPort, tlsPort, false, listener.Addr().String(), memory), issuer, []string{"ca.test"}, false, false, 0, 0)
-	server := httptest.NewTLSServer(front.Handler())
-	t.Cleanup(server.Close)
-	roots = x509.NewCertPool()
-	roots.AddCert(issuer.GetRootCert(0).Cert)
-	return []string{
-		"--acme", "--domain", "relay.test", "--open", "--acme-directory", server.URL + wfe.DirectoryPath,
-		"--acme-ca", writePEM(t, filepath.Join(t.TempDir(), "ca"), "CERTIFICATE", server.Certificate().Raw),
-	}, roots
-}
 
 // frontWithoutTLS lets a client reach a relay whose name the system cannot resolve.
 func frontWithoutTLS(t *testing.T, port int, roots *x509.CertPool) string {

@@ -123,7 +123,7 @@ func cleanEnv() []string {
 }
 
 // event is a line of --json output.
-type event struct{ Event, Service, URL, Address string }
+type event struct{ Event, Service, URL, Address, Reason string }
 
 type process struct {
 	cmd            *exec.Cmd

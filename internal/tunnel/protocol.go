@@ -52,6 +52,7 @@ const (
 	Bind     = "bind"     // client: service, kind, instance, resume, connections
 	Bound    = "bound"    // relay: service, kind, url
 	Unbound  = "unbound"  // relay: service, code, reason; a refused bind or a lost route
+	Warning  = "warning"  // relay: service, url, reason; visitors cannot reach a host of a route that is online
 	Renew    = "renew"    // client: token
 	Renewed  = "renewed"  // relay: time, expires_in_ms
 	Draining = "draining" // either: the sender stops once its streams have ended
@@ -84,7 +85,7 @@ type Message struct {
 func Decode(raw mux.Message) (Message, error) {
 	m := Message{Type: raw.Type}
 	switch raw.Type {
-	case Welcome, Fleet, Bind, Bound, Unbound, Renew, Renewed, Draining:
+	case Welcome, Fleet, Bind, Bound, Unbound, Warning, Renew, Renewed, Draining:
 		if err := json.Unmarshal(raw.JSON, &m); err != nil {
 			return m, fmt.Errorf("%w: a malformed %s message", mux.ErrProtocol, raw.Type)
 		}

@@ -19,7 +19,7 @@ const (
 	Request   EventKind = "request"   // Service, Visitor, Method, Path, Status, Duration
 	Abandoned EventKind = "abandoned" // as Request, with Err; Status is zero unless the response had begun
 	Connect   EventKind = "connect"   // Service, Visitor: a TCP connection; Address if a key was proved
-	Warning   EventKind = "warning"   // Service, Err
+	Warning   EventKind = "warning"   // Service, Err; URL if the relay says that visitors cannot reach it
 )
 
 // An Event is something that the user may want to know. Its text can come from

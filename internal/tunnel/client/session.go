@@ -143,6 +143,10 @@ func (s *session) handle(raw mux.Message) error {
 		return s.bound(m)
 	case tunnel.Unbound:
 		return s.unbound(m)
+	case tunnel.Warning:
+		if _, online := s.online[m.Service]; online {
+			s.client.options.OnEvent(Event{Kind: Warning, Service: m.Service, URL: m.URL, Err: errors.New(m.Reason)})
+		}
 	case tunnel.Draining:
 		return errRelayDraining
 	}

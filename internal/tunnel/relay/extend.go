@@ -34,3 +34,6 @@ type Voucher func(credential string, g *Grant) *tunnel.Refusal
 
 // HandleClaim asks voucher about each token that has the claim name.
 func (r *Relay) HandleClaim(name string, voucher Voucher) { r.vouchers[name] = voucher }
+
+// HandleWarnings asks source about each route that a native client binds, and again at RefreshWarnings.
+func (r *Relay) HandleWarnings(source HostWarnings) { r.hostWarnings = source }

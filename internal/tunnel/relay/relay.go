@@ -90,6 +90,7 @@ type Relay struct {
 	// These are fixed once the relay serves.
 	ownHost       *http.ServeMux
 	otherProtocol http.Handler
+	hostWarnings  HostWarnings
 	vouchers      map[string]Voucher
 	streams       map[tunnel.Kind]StreamHandler
 

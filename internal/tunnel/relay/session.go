@@ -42,6 +42,8 @@ type session struct {
 	expires time.Time
 	expiry  *time.Timer
 
+	warnings warnings
+
 	mu       sync.Mutex
 	bound    map[string]*linkBackend // by service
 	draining bool
@@ -108,7 +110,9 @@ func (s *session) receive() *tunnel.Refusal {
 		}
 		switch m.Type {
 		case tunnel.Bind:
-			s.answerBind(m)
+			if bound := s.answerBind(m); bound != nil {
+				s.refreshWarnings(bound)
+			}
 		case tunnel.Renew:
 			if refusal := s.renew(m.Token); refusal != nil {
 				return refusal
@@ -166,17 +170,19 @@ func (s *session) renew(token string) *tunnel.Refusal {
 	return nil
 }
 
-func (s *session) answerBind(m tunnel.Message) {
+// answerBind returns the new binding, or nil if it was refused.
+func (s *session) answerBind(m tunnel.Message) *Binding {
 	// The lock also keeps this answer ahead of the news that the route was taken.
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	url, refusal := s.bind(m)
 	if refusal != nil {
 		_ = s.link.Send(tunnel.Message{Type: tunnel.Unbound, Service: m.Service, Code: refusal.Code, Reason: refusal.Reason})
-		return
+		return nil
 	}
 	s.log.Info("tunnel online", "service", m.Service, "url", url)
 	_ = s.link.Send(tunnel.Message{Type: tunnel.Bound, Service: m.Service, Kind: m.Kind, URL: url})
+	return s.bound[m.Service].binding
 }
 
 func (s *session) bind(m tunnel.Message) (string, *tunnel.Refusal) {
