@@ -27,6 +27,7 @@ type keyChoice struct {
 	cmd      *cobra.Command
 	fallback string // the stored key to use when nothing names another
 	chosen   string // a name or a path
+	created  bool   // by this run
 }
 
 // keyFlag adds --key to a command that acts as the user.
@@ -92,7 +93,7 @@ func (k *keyChoice) loadOrCreate() (identity.Key, error) {
 		return identity.Key{}, err
 	}
 	key, created, err := store.LoadOrCreate(k.fallback)
-	if created {
+	if k.created = created; created {
 		k.app.notef("Created the key %q in %s", k.fallback, store.Path(k.fallback))
 	}
 	return key, err

@@ -40,6 +40,9 @@ routes, which belong to one machine. It refuses a Redis that holds a fleet.`,
 			return err
 		}
 		defer func() { _ = file.Close() }()
+		for _, warning := range file.Warnings() {
+			a.notef("warning: %s: %v", args[0], warning)
+		}
 		if redisstore.IsCopy(file) {
 			return withHint(fmt.Errorf("%s is a fleet's copy", args[0]), "start its relay, which restores an empty Redis by itself")
 		}

@@ -98,10 +98,14 @@ func (s *station) openFile(path, name string) (*store.File, error) {
 		path = filepath.Join(home, name)
 	}
 	file, err := openStore(path)
-	if err == nil {
-		s.afterStop = append(s.afterStop, func() { _ = file.Close() })
+	if name == fleetCopyFile && errors.Is(err, store.ErrDamaged) && !errors.Is(err, store.ErrLastChangeLost) {
+		return nil, withHint(err, "move it away, and this relay copies the state from Redis; if no Redis or other member has it, restore the file from a backup")
+	} else if err != nil {
+		return nil, err
 	}
-	return file, err
+	s.afterStop = append(s.afterStop, func() { _ = file.Close() })
+	s.watchFile(file, path, name == fleetCopyFile)
+	return file, nil
 }
 
 func openStore(path string) (*store.File, error) {
@@ -113,6 +117,8 @@ func openStore(path string) (*store.File, error) {
 		return nil, withHint(err, "stop that relay, or give this one its own HVYM_HOME or --store")
 	case errors.Is(err, store.ErrNewer):
 		return nil, withHint(err, "upgrade hvym; the file was not changed")
+	case errors.Is(err, store.ErrLastChangeLost):
+		return nil, withHint(err, "restore it from a backup, or delete %s to go on without that change; it was not changed", store.ReceiptPath(path))
 	case errors.Is(err, store.ErrDamaged):
 		return nil, withHint(err, "restore it from a backup, or move it away to start afresh; it was not changed")
 	}

@@ -3,42 +3,39 @@ package store
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
+	"io/fs"
 	"os"
-	"path/filepath"
-	"runtime/debug"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
-	"time"
+	"sync/atomic"
 
 	bolt "go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 )
 
 // Version is that of the stored format: the keys and records of all features.
 const Version = 1
-
-// lockWait outlasts the exit of a relay that was just killed.
-const lockWait = 2 * time.Second
-
-// The ways in which a file cannot be opened.
-var (
-	ErrInUse   = errors.New("another relay is using it")
-	ErrNewer   = errors.New("a newer hvym wrote it")
-	ErrDamaged = errors.New("it is damaged, or is not a relay's store")
-)
 
 var (
 	metaBucket, versionKey = []byte("meta"), []byte("version")
 	stateBucket            = []byte("state")
 )
 
-// A File is a Store in one bbolt file.
+// A File is a Store in one bbolt file. [Open] returns one.
 type File struct {
-	db *bolt.DB
+	db       *bolt.DB
+	path     string
+	file     *os.File // bbolt's
+	identity fs.FileInfo
+	created  bool
+	warnings []error
+
+	beginning sync.Mutex
+	failure   atomic.Pointer[error] // damage that was met while open
+
+	writing sync.Mutex // held from the start of an update until its receipt is written
+	at      revision
 
 	mu       sync.Mutex
 	watchers []watcher
@@ -49,129 +46,111 @@ type watcher struct {
 	changed func()
 }
 
-// Open opens or creates the store at path. It writes nothing to a file that it refuses.
-func Open(path string) (*File, error) {
-	f, err := open(path)
-	if errors.Is(err, bolterrors.ErrTimeout) {
-		err = ErrInUse
-	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot open the store %s: %w", path, err)
-	}
-	return f, nil
-}
+// Warnings lists the signs of lost changes that Open found. The next Open does not repeat them.
+func (f *File) Warnings() []error { return f.warnings }
 
-func open(path string) (*File, error) {
-	info, err := os.Stat(path)
-	isNew := errors.Is(err, os.ErrNotExist) || (err == nil && info.Size() == 0)
-	if err == nil && !isNew {
-		if err := inspect(path); err != nil {
-			return nil, err
-		}
-	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return nil, err
-	}
-	db, err := bolt.Open(path, 0o600, &bolt.Options{Timeout: lockWait})
-	if failed, ok := errors.AsType[*os.PathError](err); ok && isNew && failed.Op == "write" {
-		_ = os.Truncate(path, 0) // what fitted on a full disk would pass for damage at the next start
-	}
-	if err != nil {
-		return nil, err
-	}
-	err = db.Update(func(tx *bolt.Tx) error {
-		meta, err := tx.CreateBucketIfNotExists(metaBucket)
-		if err == nil {
-			_, err = tx.CreateBucketIfNotExists(stateBucket)
-		}
-		if err != nil {
-			return err
-		}
-		return meta.Put(versionKey, []byte(strconv.Itoa(Version)))
-	})
-	if err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	return &File{db: db}, nil
-}
-
-// inspect reads a whole file, since bbolt panics on damage when it comes across it.
-func inspect(path string) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if recover() != nil {
-			err = ErrDamaged
-		}
-	}()
-	db, err := bolt.Open(path, 0, &bolt.Options{Timeout: lockWait, ReadOnly: true, PreLoadFreelist: true})
-	if errors.Is(err, bolterrors.ErrTimeout) || errors.Is(err, os.ErrPermission) {
-		return err
-	} else if err != nil {
-		return fmt.Errorf("%w: %w", ErrDamaged, err)
-	}
-	defer func() { _ = db.Close() }()
-	return db.View(func(tx *bolt.Tx) error {
-		if first, _ := tx.Cursor().First(); first == nil {
-			return nil // its first start was cut short
-		}
-		version, err := strconv.Atoi(string(tx.Bucket(metaBucket).Get(versionKey)))
-		if err != nil {
-			return ErrDamaged
-		} else if version > Version {
-			return fmt.Errorf("%w (format %d; this one reads %d)", ErrNewer, version, Version)
-		}
-		return tx.Bucket(stateBucket).ForEach(func(_, value []byte) error {
-			_ = bytes.Clone(value)
-			return nil
-		})
-	})
-}
+// Created reports whether Open made the file, and found no trace of an earlier one.
+func (f *File) Created() bool { return f.created }
 
 // Get implements Reader.
 func (f *File) Get(key string) (value []byte, err error) {
-	err = f.db.View(func(tx *bolt.Tx) error {
+	tx, err := f.begin(false)
+	if err != nil {
+		return nil, err
+	}
+	defer f.end(tx)
+	return f.get(tx, key)
+}
+
+func (f *File) get(tx *bolt.Tx, key string) (value []byte, err error) {
+	err = f.guard(func() error {
 		value = bytes.Clone(tx.Bucket(stateBucket).Get([]byte(key)))
 		return nil
 	})
-	return value, unavailable(err)
+	return value, err
 }
 
 // Scan implements Store.
 func (f *File) Scan(prefix string, visit func(key string, value []byte) error) error {
-	return f.db.View(func(tx *bolt.Tx) error {
-		cursor := tx.Bucket(stateBucket).Cursor()
-		for key, value := cursor.Seek([]byte(prefix)); key != nil && bytes.HasPrefix(key, []byte(prefix)); key, value = cursor.Next() {
-			if err := visit(string(key), bytes.Clone(value)); err != nil {
-				return err
-			}
+	tx, err := f.begin(false)
+	if err != nil {
+		return err
+	}
+	defer f.end(tx)
+	var cursor *bolt.Cursor
+	var key string
+	var value []byte
+	next := func() error {
+		var k, v []byte
+		if cursor == nil {
+			cursor = tx.Bucket(stateBucket).Cursor()
+			k, v = cursor.Seek([]byte(prefix))
+		} else {
+			k, v = cursor.Next()
 		}
+		key, value = string(k), bytes.Clone(v)
 		return nil
-	})
+	}
+	for {
+		if err := f.guard(next); err != nil || key == "" || !strings.HasPrefix(key, prefix) {
+			return err
+		}
+		if err := visit(key, value); err != nil {
+			return err
+		}
+	}
 }
 
 // Update implements Store.
 func (f *File) Update(_ context.Context, change func(Tx) error) error {
-	tx, err := f.db.Begin(true)
+	keys, err := f.commit(change)
 	if err != nil {
-		return unavailable(err)
-	}
-	defer func() { _ = tx.Rollback() }() // does nothing after a commit
-	writes := &fileTx{bucket: tx.Bucket(stateBucket)}
-	if err := change(writes); err != nil || len(writes.keys) == 0 {
 		return err
-	}
-	if err := tx.Commit(); err != nil {
-		return unavailable(err)
 	}
 	f.mu.Lock()
 	watchers := f.watchers
 	f.mu.Unlock()
 	for _, w := range watchers {
-		if slices.ContainsFunc(writes.keys, func(key string) bool { return strings.HasPrefix(key, w.prefix) }) {
+		if slices.ContainsFunc(keys, func(key string) bool { return strings.HasPrefix(key, w.prefix) }) {
 			w.changed()
 		}
 	}
 	return nil
+}
+
+// commit returns the keys that change wrote.
+func (f *File) commit(change func(Tx) error) ([]string, error) {
+	f.writing.Lock()
+	defer f.writing.Unlock()
+	tx, err := f.beginCurrent(true)
+	if err != nil {
+		return nil, err
+	}
+	defer f.end(tx)
+	writes := &fileTx{file: f, tx: tx}
+	if err := change(writes); err != nil || len(writes.keys) == 0 {
+		return nil, err
+	}
+	err = f.guard(func() error {
+		// Not f.at: a commit that failed in its last sync has taken effect all the same.
+		before, ok := decodeRevision(tx.Bucket(metaBucket).Get(checksumKey))
+		if !ok {
+			return f.fail("its checksum is damaged")
+		}
+		at, err := storeChecksum(tx, before.Checksum+writes.added)
+		if err == nil {
+			err = tx.Commit()
+		}
+		if err == nil {
+			f.at = at
+		}
+		return unavailable(err)
+	})
+	if err != nil {
+		return nil, err
+	}
+	_ = writeReceipt(f.path, f.at) // the change is safe without it, and Open warns if it cannot be written
+	return writes.keys, nil
 }
 
 // Watch implements Store.
@@ -181,11 +160,23 @@ func (f *File) Watch(prefix string, changed func()) {
 	f.watchers = append(f.watchers, watcher{prefix, changed})
 }
 
-// Ready implements Store. A file always is.
-func (f *File) Ready() error { return nil }
+// Ready implements Store. A file is, unless it has been damaged while open.
+func (f *File) Ready() error {
+	if err := f.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
 
 // Close implements Store.
-func (f *File) Close() error { return f.db.Close() }
+func (f *File) Close() error {
+	f.writing.Lock()
+	defer f.writing.Unlock()
+	if f.Ready() != nil {
+		return f.file.Close() // bbolt would wait for its locks
+	}
+	return f.db.Close()
+}
 
 func unavailable(err error) error {
 	if err == nil {
@@ -195,18 +186,32 @@ func unavailable(err error) error {
 }
 
 type fileTx struct {
-	bucket *bolt.Bucket
-	keys   []string // that were written
+	file  *File
+	tx    *bolt.Tx
+	keys  []string // that were written
+	added uint64   // to the checksum
 }
 
-func (t *fileTx) Get(key string) ([]byte, error) { return bytes.Clone(t.bucket.Get([]byte(key))), nil }
+func (t *fileTx) Get(key string) ([]byte, error) { return t.file.get(t.tx, key) }
 
-func (t *fileTx) Put(key string, value []byte) error {
-	t.keys = append(t.keys, key)
-	return t.bucket.Put([]byte(key), append([]byte{}, value...))
-}
+func (t *fileTx) Put(key string, value []byte) error { return t.set(key, append([]byte{}, value...)) }
 
-func (t *fileTx) Delete(key string) error {
+func (t *fileTx) Delete(key string) error { return t.set(key, nil) }
+
+// set deletes for a nil value.
+func (t *fileTx) set(key string, value []byte) error {
 	t.keys = append(t.keys, key)
-	return t.bucket.Delete([]byte(key))
+	return t.file.guard(func() (err error) {
+		bucket, key := t.tx.Bucket(stateBucket), []byte(key)
+		old := recordHash(key, bucket.Get(key))
+		if value == nil {
+			err = bucket.Delete(key)
+		} else {
+			err = bucket.Put(key, value)
+		}
+		if err == nil {
+			t.added += recordHash(key, value) - old
+		}
+		return err
+	})
 }
