@@ -14,6 +14,8 @@ import (
 	"os/signal"
 	"path/filepath"
 	"syscall"
+
+	"heavymeta.art/hvym/internal/folder"
 )
 
 // Process is what a run takes from the operating system.
@@ -37,6 +39,8 @@ type app struct {
 	jsonLines bool              // the command prints a JSON value a line; see printsJSONLines
 	started   bool              // the command line was accepted, so later errors are not about usage
 	sources   map[string]string // by flag name: the variable or file that gave its value
+
+	secretFiles []folder.Secret // that this run has read
 }
 
 func newApp(p Process) *app {

@@ -10,7 +10,6 @@ import (
 	"runtime/debug"
 
 	"heavymeta.art/hvym/internal/envelope"
-	"heavymeta.art/hvym/internal/textin"
 )
 
 // messageInput is a file or stdin.
@@ -69,14 +68,6 @@ func (in *messageInput) explain(err error) error {
 		return withHint(err, "give the text as `hvym encrypt` wrote it; for a token, use `hvym token open`")
 	}
 	return err
-}
-
-// readText reads a file, or stdin for "-".
-func (a *app) readText(path string, limit int64) (string, error) {
-	if path == "-" {
-		return textin.ReadAll(a.stdin, limit)
-	}
-	return textin.ReadFile(path, limit)
 }
 
 var errOverLimit = errors.New("over the limit")

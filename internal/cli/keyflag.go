@@ -93,6 +93,7 @@ func (k *keyChoice) loadOrCreate() (identity.Key, error) {
 		return identity.Key{}, err
 	}
 	key, created, err := store.LoadOrCreate(k.fallback)
+	k.app.noteSecret(store.Path(k.fallback))
 	if k.created = created; created {
 		k.app.notef("Created the key %q in %s", k.fallback, store.Path(k.fallback))
 	}
@@ -121,6 +122,7 @@ func (a *app) namedKey(nameOrPath string) (identity.Key, error) {
 			return key, err
 		}
 	}
+	a.noteSecret(nameOrPath)
 	key, err := keyfile.Read(nameOrPath, nil)
 	if errors.Is(err, fs.ErrNotExist) {
 		err = withHint(err, "check the path, or name a key from `hvym key list`")
@@ -133,6 +135,7 @@ func (a *app) storedKey(name string) (identity.Key, error) {
 	if err != nil {
 		return identity.Key{}, err
 	}
+	a.noteSecret(store.Path(name))
 	key, err := store.Load(name)
 	if errors.Is(err, keystore.ErrNoKey) {
 		hint := fmt.Sprintf("make it with `hvym key new %s`, or `hvym key import %[1]s`", name)

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -120,7 +121,7 @@ func (u *tunnelUp) run(cmd *cobra.Command) error {
 	options.Grace = max(options.Grace, 1) // zero would mean the default
 
 	if err := u.loadCredentials(display); err != nil {
-		return err
+		return cmp.Or(u.withholdSecrets(), err)
 	}
 	if err := u.finishProtection(); err != nil {
 		return err
@@ -144,6 +145,9 @@ func (u *tunnelUp) run(cmd *cobra.Command) error {
 	c, runClient, err := u.newClient()
 	if err != nil {
 		return adviseOnRelay(err, options)
+	}
+	if err := u.withholdSecrets(); err != nil { // last, when every file has been read
+		return err
 	}
 
 	ctx, stop := untilInterrupted(cmd.Context())

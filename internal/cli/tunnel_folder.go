@@ -48,12 +48,18 @@ func (u *tunnelUp) attachFolder(spec serviceSpec, service *client.Service) error
 		return err
 	}
 	u.folders = append(u.folders, shared)
-	for _, secret := range []string{u.key.chosen, u.tokenFile, u.invite, spec.basicAuth.passwordFile} {
-		if secret != "" && shared.Serves(secret) {
-			return withHint(fmt.Errorf("cannot serve %s: visitors could fetch the secret in %s", shared, secret), shareLess)
+	service.Target, service.HostHeader, service.InProcess = target.Target{Scheme: target.HTTP}, "", shared
+	return nil
+}
+
+// withholdSecrets refuses a folder that holds a file which this run has read, for whichever service.
+func (u *tunnelUp) withholdSecrets() error {
+	u.app.noteSecret(u.key.chosen) // a secret even where a token or a variable is used in its place
+	for _, shared := range u.folders {
+		if err := shared.Withhold(u.app.secretFiles); err != nil {
+			return withHint(fmt.Errorf("cannot serve %s: %w", shared, err), "move the secret out, or "+shareLess)
 		}
 	}
-	service.Target, service.HostHeader, service.InProcess = target.Target{Scheme: target.HTTP}, "", shared
 	return nil
 }
 

@@ -13,7 +13,6 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/protect"
-	"heavymeta.art/hvym/internal/textin"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
@@ -133,7 +132,7 @@ func (a *app) readPassword(spec basicAuthSpec) (password string, err error) {
 	switch password = a.getenv(source); {
 	case spec.passwordFile != "":
 		source = spec.passwordFile
-		password, err = textin.ReadFile(source, 4*maxPasswordSize) // room for UTF-16
+		password, err = a.readFile(source, 4*maxPasswordSize) // room for UTF-16
 	case password != "" || spec.passwordVariable != "":
 	case a.canAsk():
 		source = "the prompt"

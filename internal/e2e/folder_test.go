@@ -1,9 +1,12 @@
 package e2e
 
 import (
+	"errors"
+	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 )
@@ -67,5 +70,81 @@ func TestFolderWithSecretsIsRefused(t *testing.T) {
 		up := u.up(t, args...)
 		up.wantExit(t, 1)
 		wantText(t, up.output(), want)
+	}
+}
+
+func TestFolderWithAnotherEntrysPasswordIsRefused(t *testing.T) {
+	t.Parallel()
+	dir := folderWith(t, map[string]string{"password": "open sesame"})
+	site := fmt.Sprintf("[[tunnels]]\nname = 'site'\ndir = '%s'\n", dir)
+	app := fmt.Sprintf("[[tunnels]]\nname = 'app'\ntarget = 1\nbasic-auth = 'demo'\nbasic-auth-password-file = '%s'\n", filepath.Join(dir, "password"))
+	for _, config := range []string{site + app, app + site} {
+		u := user{home: folderWith(t, map[string]string{"config.toml": config})}
+		u.fails(t, []string{"tunnel", "up"}, "could fetch the secret", "password", "move the secret out")
+	}
+}
+
+func TestFolderWithAnyFileThatWasReadIsRefused(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("symbolic links need a privilege on Windows")
+	}
+	t.Parallel()
+	operator, owner, u := newUser(t), newUser(t), newUser(t)
+	r := operator.serve(t, 0)
+	owner.newKey(t)
+	u = u.withEnv("HVYM_RELAY=" + r.url)
+	me := u.newKey(t)
+	key, token := u.run(t, "key", "export", "default"), u.run(t, "token", "mint", "--aud", r.address)
+	invite := operator.run(t, "invite", "create", "--key", "relay", "--relay", r.url)
+	delegation := owner.run(t, "auth", "delegate", "--to", me, "--aud", r.address)
+
+	// In how, FILE is the secret's path. A word with = is a variable, and - reads the file from stdin.
+	for how, secret := range map[string]string{
+		"--key FILE": key, "HVYM_KEY=FILE": key,
+		"--token FILE": token, "--token -": token, "--token /dev/stdin": token,
+		"--invite FILE": invite, "--invite -": invite,
+		"--delegation FILE": delegation, "--delegation -": delegation,
+		"--basic-auth demo --basic-auth-password-file FILE": "open sesame",
+	} {
+		for _, link := range []func(string, string) error{nil, os.Symlink, os.Link} {
+			dir := folderWith(t, map[string]string{"inside": secret})
+			path := filepath.Join(dir, "inside")
+			if link != nil {
+				outside := filepath.Join(t.TempDir(), "outside")
+				check(t, link(path, outside))
+				path = outside
+			}
+			cmd := u.command(t, "tunnel", "up", "--dir", dir)
+			for word := range strings.FieldsSeq(how) {
+				if filled := strings.Replace(word, "FILE", path, 1); strings.Contains(word, "=") {
+					cmd.Env = append(cmd.Env, filled)
+				} else {
+					cmd.Args = append(cmd.Args, filled)
+				}
+			}
+			stdin, err := os.Open(path)
+			check(t, err)
+			cmd.Stdin = stdin
+			up := startProcess(t, cmd)
+			up.wantExit(t, 1)
+			wantText(t, up.output(), "could fetch the secret", "inside")
+			check(t, stdin.Close())
+		}
+	}
+
+	dir, stored := t.TempDir(), filepath.Join(u.home, "keys", "default.toml")
+	check(t, errors.Join(os.Rename(stored, filepath.Join(dir, "key")), os.Symlink(filepath.Join(dir, "key"), stored)))
+	u.fails(t, []string{"tunnel", "up", "--dir", dir}, "could fetch the secret")
+	u.fails(t, []string{"tunnel", "up", "--dir", dir, "--key", "default"}, "could fetch the secret")
+}
+
+func TestFolderWithholdsASecretThatIsLinkedInLater(t *testing.T) {
+	t.Parallel()
+	u, dir := newUser(t), folderWith(t, map[string]string{"a.txt": "hello"})
+	site := u.up(t, "--dir", dir).online(t, defaultService)
+	check(t, os.Link(filepath.Join(u.home, "keys", "default.toml"), filepath.Join(dir, "linked")))
+	get(t, site+"/linked").wantStatus(t, http.StatusNotFound)
+	if list := get(t, site+"/").body; !strings.Contains(list, "a.txt") || strings.Contains(list, "linked") {
+		t.Errorf("the list is %s", list)
 	}
 }

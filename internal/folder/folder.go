@@ -1,7 +1,8 @@
 // Package folder serves the files of one directory over HTTP, inside the
 // process: no port is opened, so nothing can go round a tunnel's protection.
 //
-// Start at [Open]. resolve.go decides what a path may reach.
+// Start at [Open]. resolve.go decides what a path may reach, and secret.go
+// keeps the process's own secret files out of it.
 package folder
 
 import (
@@ -13,6 +14,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 
 	"heavymeta.art/hvym/internal/httpproxy"
 )
@@ -26,6 +28,8 @@ type Folder struct {
 	path   string
 	root   *os.Root
 	server *http.Server
+
+	secrets atomic.Pointer[[]Secret]
 }
 
 // Open starts to serve path. It refuses a folder that contains the directory

@@ -139,11 +139,47 @@ func TestOpenRefuses(t *testing.T) {
 	}
 }
 
-func TestServes(t *testing.T) {
+func secretAt(t *testing.T, path string) Secret {
+	t.Helper()
+	info, err := os.Stat(path)
+	check(t, err)
+	return Secret{path, info}
+}
+
+func TestAFolderWithASecretIsRefused(t *testing.T) {
 	f := sample(t)
-	for name, want := range map[string]bool{"www/a.txt": true, "www/sub/up": true, "www/.env": false, "www/out": false, "outside": false, "www/site": false} {
-		if f.Serves(name) != want {
-			t.Errorf("%s: want %t", name, want)
+	for name, link := range map[string]string{"linked": "www/site/copy", "hidden": "www/.git/copy"} {
+		check(t, errors.Join(os.WriteFile(name, nil, 0o600), os.Link(name, link)))
+	}
+	check(t, errors.Join(os.Symlink("www/a.txt", "into"), os.Symlink("www/site", "deep")))
+	for path, exposed := range map[string]bool{
+		"www/a.txt": true, "www/sub/up": true, "into": true, "linked": true, "deep/../a.txt": true,
+		"www/.env": false, "www/env": false, "www/out": false, "outside": false, "hidden": false,
+	} {
+		secret := secretAt(t, path)
+		for _, secret := range []Secret{secret, {Info: secret.Info}} {
+			if err := f.Withhold([]Secret{secretAt(t, "outside"), secret}); errors.As(err, new(*ExposedError)) != exposed {
+				t.Errorf("%s, known as %q: got %v", path, secret.Path, err)
+			}
 		}
 	}
+}
+
+func TestASecretThatEntersLaterIsNotServed(t *testing.T) {
+	f := sample(t)
+	check(t, f.Withhold([]Secret{secretAt(t, "outside")}))
+	want := func(name string, served bool) {
+		t.Helper()
+		if _, _, err := f.resolve(name); (err == nil) != served {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+	check(t, errors.Join(os.Rename("outside", "www/moved"), os.Symlink("moved", "www/alias2")))
+	want("moved", false)
+	want("alias2", false)
+	check(t, errors.Join(os.Link("www/moved", "outside"), os.WriteFile("outside", []byte("a new secret"), 0o600)))
+	want("moved", false)
+	// Many file systems give the next file the same inode.
+	check(t, errors.Join(os.Remove("outside"), os.Remove("www/moved"), os.WriteFile("www/new", []byte("public text"), 0o600)))
+	want("new", true)
 }

@@ -18,9 +18,18 @@ func hidden(name string) bool {
 	return strings.HasPrefix(name, ".") || runtime.GOOS == "windows" && strings.ContainsAny(name, `\:~`)
 }
 
-// resolve returns the name without links of a visible file or directory. The root
-// would follow links by itself, but also those that lead to a dotfile.
+// resolve returns the name without links of a file or directory that visitors may fetch.
 func (f *Folder) resolve(name string) (string, fs.FileInfo, error) {
+	name, info, err := f.follow(name)
+	if err == nil && f.withholds(info) {
+		return "", nil, fs.ErrNotExist
+	}
+	return name, info, err
+}
+
+// follow is resolve without regard to secrets. The root would follow links
+// by itself, but also those that lead to a dotfile.
+func (f *Folder) follow(name string) (string, fs.FileInfo, error) {
 	at, links, rest := ".", 0, strings.Split(name, "/")
 	for len(rest) > 0 {
 		part := rest[0]
@@ -73,24 +82,4 @@ func (f *Folder) open(name string) (*os.File, fs.FileInfo, error) {
 		return nil, nil, fs.ErrNotExist
 	}
 	return file, info, nil
-}
-
-// Serves reports whether a visitor could fetch the local file at name.
-func (f *Folder) Serves(name string) bool {
-	name, err := filepath.Abs(name)
-	if err != nil {
-		return false
-	}
-	if name, err = filepath.EvalSymlinks(name); err != nil {
-		return false
-	}
-	base, err := filepath.EvalSymlinks(f.path)
-	if err != nil {
-		return false
-	}
-	if name, err = filepath.Rel(base, name); err != nil {
-		return false
-	}
-	_, info, err := f.resolve(filepath.ToSlash(name))
-	return err == nil && !info.IsDir()
 }
