@@ -1,10 +1,12 @@
 package tunnler
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/gorilla/websocket"
 
@@ -12,6 +14,9 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
+
+// codeAuthFailed is any lasting refusal, since the protocol does not say which.
+const codeAuthFailed = "auth_failed"
 
 // ClientProtocol makes a client speak Tunnler. Its options need a Key, a
 // RelayAddress and one HTTP service. With encrypt, it does so if the relay offers it.
@@ -63,13 +68,15 @@ func (l *clientLink) authenticate(ws *websocket.Conn) error {
 func (l *clientLink) expect(kind string) (Message, error) {
 	m, err := l.conn.Read()
 	switch {
+	case websocket.IsCloseError(err, CloseAuthFailed):
+		return m, l.explain(err)
 	case err != nil:
 		return m, fmt.Errorf("the relay broke off the handshake: %w", err)
 	case m.Type == TypeAuthFailed:
 		// Only the close code tells a passing refusal from a lasting one.
 		code := tunnel.CodeUnavailable
 		if _, err := l.conn.Read(); websocket.IsCloseError(err, CloseAuthFailed, CloseNotAllowed) {
-			code = "auth_failed"
+			code = codeAuthFailed
 		}
 		return m, tunnel.Refuse(code, "the relay refused: %.300s", m.Error)
 	case m.Type != kind:
@@ -80,8 +87,14 @@ func (l *clientLink) expect(kind string) (Message, error) {
 
 // explain says why an established link has ended.
 func (l *clientLink) explain(err error) error {
-	if closed, ok := errors.AsType[*websocket.CloseError](err); ok && closed.Code == CloseNotAllowed {
+	switch closed, ok := errors.AsType[*websocket.CloseError](err); {
+	case ok && closed.Code == CloseNotAllowed:
 		return client.ErrReplaced
+	case !ok || closed.Code != CloseAuthFailed || closed.Text == reasonExpired:
+	case len(closed.Text) > maxCloseReason-utf8.UTFMax:
+		// A ban's reason may have been cut to fit. The refusal of the next attempt has all of it.
+	default:
+		return tunnel.Refuse(codeAuthFailed, "%s", cmp.Or(closed.Text, "the relay no longer admits this key"))
 	}
 	return fmt.Errorf("the link to the relay ended: %s", strings.TrimPrefix(err.Error(), "websocket: "))
 }

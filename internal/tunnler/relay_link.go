@@ -95,7 +95,7 @@ func (l *relayLink) run() {
 		lifetime = time.Until(expires)
 	}
 	// Metavinci returns within a second with a new token, and visitors wait for it.
-	expiry := time.AfterFunc(lifetime, func() { l.finish(l.ctx, true, CloseAuthFailed, "the token has expired") })
+	expiry := time.AfterFunc(lifetime, func() { l.finish(l.ctx, true, CloseAuthFailed, reasonExpired) })
 	defer expiry.Stop()
 
 	err := l.receive()
@@ -279,7 +279,13 @@ func (l *relayLink) Drain(ctx context.Context) {
 func (l *relayLink) End(why *tunnel.Refusal) {
 	l.retire(false)
 	if why != nil {
-		l.conn.Close(closeCodeFor(why, CloseAuthFailed), why.Reason)
+		// Closing a socket with unread data resets it. The client could then miss the reason, and return.
+		l.conn.sendClose(closeCodeFor(why, CloseAuthFailed), why.Reason)
+		l.cancel()
+		select {
+		case <-l.finished:
+		case <-time.After(closeTimeout):
+		}
 	}
 	_ = l.conn.WS.Close()
 	l.cancel()

@@ -49,7 +49,7 @@ const (
 const (
 	CloseUnreadable   = 4000
 	CloseWrongMessage = 4001
-	CloseAuthFailed   = 4002
+	CloseAuthFailed   = 4002 // from hvym also on a live link: a kick, a ban or an expired token
 	CloseNotAllowed   = 4003 // a service is not allowed, or another client has the route
 	CloseTimeout      = 4008
 	CloseRateLimited  = 4029
@@ -73,6 +73,9 @@ const (
 	closeTimeout   = time.Second
 	maxCloseReason = 123
 	nonceSize      = 24
+
+	// reasonExpired is part of the wire format: only it tells an expired token from a kick.
+	reasonExpired = "the token has expired"
 )
 
 // After these errors a Conn is still usable.
@@ -244,7 +247,7 @@ func (c *Conn) WriteEncoded(data []byte) error {
 	defer c.writing.Unlock()
 	_ = c.WS.SetWriteDeadline(time.Now().Add(writeTimeout))
 	err := c.WS.WriteMessage(websocket.TextMessage, data)
-	if err != nil {
+	if err != nil && !errors.Is(err, websocket.ErrCloseSent) { // whoever sent that closes it
 		_ = c.WS.Close()
 	}
 	return err
@@ -252,7 +255,11 @@ func (c *Conn) WriteEncoded(data []byte) error {
 
 // Close tells the peer why, and closes the connection.
 func (c *Conn) Close(code int, reason string) {
+	c.sendClose(code, reason)
+	_ = c.WS.Close()
+}
+
+func (c *Conn) sendClose(code int, reason string) {
 	reason = strings.ToValidUTF8(reason[:min(len(reason), maxCloseReason)], "")
 	_ = c.WS.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(code, reason), time.Now().Add(closeTimeout))
-	_ = c.WS.Close()
 }
