@@ -19,6 +19,8 @@ func (s *station) watchFile(file *store.File, path string, isFleetCopy bool) {
 		case isFleetCopy:
 			s.log.Error(warning.Error(), "file", path,
 				"hint", "this relay copies the state from Redis; if no Redis or other member has it, stop the relay and restore the file from a backup")
+		case s.inFleet:
+			s.log.Error(warning.Error(), "file", path, "hint", "TCP services may get other ports; the fleet's state is not in this file")
 		default:
 			s.log.Error(warning.Error(), "file", path,
 				"hint", "names, members and bans may be gone; unless you meant this, stop the relay and restore the file from its newest backup")
