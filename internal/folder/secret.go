@@ -25,7 +25,7 @@ type ExposedError struct {
 }
 
 func (e *ExposedError) Error() string {
-	if e.Secret.Path == "" || e.Secret.Path == e.Found {
+	if path, _ := filepath.Abs(e.Secret.Path); e.Secret.Path == "" || path == e.Found {
 		return "visitors could fetch the secret in " + e.Found
 	}
 	return fmt.Sprintf("visitors could fetch the secret in %s as %s", e.Secret.Path, e.Found)
