@@ -95,10 +95,18 @@ func (r *Rules) Admit(address identity.Address) *tunnel.Refusal {
 	return policy.Allow.Admit(address)
 }
 
-// Ban keeps address out.
-func (r *Rules) Ban(ctx context.Context, address identity.Address, ban Ban) error {
+// CheckBan returns why a ban on address would not hold at this relay, or nil.
+func (r *Rules) CheckBan(address identity.Address) error {
 	if r.policy.Load().Admins[address] {
 		return tunnel.Refuse(tunnel.CodeConflict, "%s is an admin in the relay's settings; remove it there first", address)
+	}
+	return nil
+}
+
+// Ban keeps address out.
+func (r *Rules) Ban(ctx context.Context, address identity.Address, ban Ban) error {
+	if err := r.CheckBan(address); err != nil {
+		return err
 	}
 	return store.Set(ctx, r.store, banPrefix+address.String(), ban)
 }

@@ -5,7 +5,10 @@ import (
 	"context"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"heavymeta.art/hvym/internal/access"
+	"heavymeta.art/hvym/internal/fleet"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/manage"
 	"heavymeta.art/hvym/internal/tunnel"
@@ -19,9 +22,11 @@ const (
 	TunnelsPath = "/v1/tunnels"
 	KickPath    = "/v1/kick/"
 	BansPath    = "/v1/bans/"
+	ConfirmPath = "/v1/confirm"
 )
 
-const maxReason = 200
+// confirmsPerSecond bounds the calls to ConfirmPath by all who are not admins, since each reaches every member.
+const confirmsPerSecond = 10
 
 // Status is the reply to StatusPath.
 type Status struct {
@@ -34,6 +39,9 @@ type Status struct {
 	Requests uint64           `json:"requests"`
 	Bytes    int64            `json:"bytes"`
 	Bans     map[string]Ban   `json:"bans"`
+	// Members counts the relays of the fleet, of which the figures cover only this one.
+	Members  int      `json:"members,omitempty"`
+	Problems []string `json:"problems,omitempty"`
 }
 
 // A Ban is an access.Ban under the field names of replies.
@@ -46,6 +54,7 @@ type Ban struct {
 // Tunnels is the reply to TunnelsPath.
 type Tunnels struct {
 	Tunnels []Tunnel `json:"tunnels"`
+	Members int      `json:"members,omitempty"` // as in Status
 }
 
 // A Tunnel is a live route, with the traffic of its key.
@@ -54,31 +63,39 @@ type Tunnel struct {
 	Usage usage.Totals `json:"usage"`
 }
 
-// Ended is the reply to a kick or a ban.
-type Ended struct {
-	Address identity.Address `json:"address"`
-	Links   int              `json:"links_ended"`
-}
-
-// Reason is the body of a ban.
-type Reason struct {
-	Reason string `json:"reason,omitempty"`
-}
-
 // Calls answers for one relay.
 type Calls struct {
 	Relay *relay.Relay
 	Rules *access.Rules
 	Meter *usage.Meter
+	Fleet *fleet.Fleet // nil for a relay on its own
 }
 
-// AddTo adds the calls to api.
+// AddTo adds the calls to api, and to the fleet those that other members make for them.
 func (c Calls) AddTo(api *manage.API) {
 	manage.Handle(api, "GET "+StatusPath, manage.Admin, c.status)
 	manage.Handle(api, "GET "+TunnelsPath, manage.Admin, c.tunnels)
 	manage.Handle(api, "POST "+KickPath+"{address}", manage.Admin, c.kick)
 	manage.Handle(api, "PUT "+BansPath+"{address}", manage.Admin, c.ban)
 	manage.Handle(api, "DELETE "+BansPath+"{address}", manage.Admin, c.unban)
+	confirms := rate.NewLimiter(confirmsPerSecond, confirmsPerSecond)
+	manage.Handle(api, "GET "+ConfirmPath, manage.Member, func(ctx context.Context, req manage.Request[manage.None]) (fleet.Reach, error) {
+		if c.Fleet != nil && !c.Rules.IsAdmin(req.Caller) && !confirms.Allow() {
+			return fleet.Reach{}, tunnel.Refuse(tunnel.CodeLimit, "too many such calls at once")
+		}
+		return fleet.Confirm(ctx, c.Fleet), nil
+	})
+	if c.Fleet != nil {
+		manage.Handle(c.Fleet.Calls(), "POST "+kickHerePath+"{address}", manage.Member, c.kickHere)
+		manage.Handle(c.Fleet.Calls(), "GET "+bannableHerePath+"{address}", manage.Member, c.bannableHere)
+	}
+}
+
+func (c Calls) members() int {
+	if c.Fleet == nil {
+		return 0
+	}
+	return len(c.Fleet.Members())
 }
 
 func (c Calls) status(context.Context, manage.Request[manage.None]) (Status, error) {
@@ -86,7 +103,10 @@ func (c Calls) status(context.Context, manage.Request[manage.None]) (Status, err
 	bans, err := c.Rules.Bans()
 	status := Status{
 		Address: c.Relay.Address(), URL: c.Relay.PublicURL().String(), Version: stats.Version, Started: stats.Started,
-		Links: stats.Links, Tunnels: stats.Tunnels, Bytes: c.Meter.Bytes(), Bans: map[string]Ban{},
+		Links: stats.Links, Tunnels: stats.Tunnels, Bytes: c.Meter.Bytes(), Bans: map[string]Ban{}, Members: c.members(),
+	}
+	if c.Fleet != nil {
+		status.Problems = c.Fleet.Failures()
 	}
 	for address, ban := range bans {
 		status.Bans[address] = Ban(ban)
@@ -98,44 +118,9 @@ func (c Calls) status(context.Context, manage.Request[manage.None]) (Status, err
 }
 
 func (c Calls) tunnels(context.Context, manage.Request[manage.None]) (Tunnels, error) {
-	list := Tunnels{Tunnels: []Tunnel{}}
+	list := Tunnels{Tunnels: []Tunnel{}, Members: c.members()}
 	for _, t := range c.Relay.Tunnels() {
 		list.Tunnels = append(list.Tunnels, Tunnel{t, c.Meter.Totals(t.Address)})
 	}
 	return list, nil
-}
-
-func (c Calls) kick(_ context.Context, req manage.Request[manage.None]) (Ended, error) {
-	address, err := req.Address()
-	if err != nil {
-		return Ended{}, err
-	}
-	ended := Ended{address, c.Relay.Kick(address)}
-	if ended.Links == 0 {
-		return ended, tunnel.Refuse(tunnel.CodeNotFound, "%s has no link to this relay", address)
-	}
-	return ended, nil
-}
-
-func (c Calls) ban(ctx context.Context, req manage.Request[Reason]) (Ended, error) {
-	address, err := req.Address()
-	switch {
-	case err != nil:
-		return Ended{}, err
-	case len(req.Body.Reason) > maxReason:
-		return Ended{}, tunnel.Refuse(tunnel.CodeInvalid, "a reason has at most %d bytes", maxReason)
-	case address == req.Caller:
-		return Ended{}, tunnel.Refuse(tunnel.CodeConflict, "an admin cannot ban itself")
-	}
-	ended := Ended{address, c.Relay.Links(address)}
-	// The store's watcher ends the links.
-	return ended, c.Rules.Ban(ctx, address, access.Ban{Reason: req.Body.Reason, By: req.Caller, At: time.Now().UTC().Truncate(time.Second)})
-}
-
-func (c Calls) unban(ctx context.Context, req manage.Request[manage.None]) (manage.None, error) {
-	address, err := req.Address()
-	if err == nil {
-		err = c.Rules.Unban(ctx, address)
-	}
-	return manage.None{}, err
 }

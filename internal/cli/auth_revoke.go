@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/delegation"
-	"heavymeta.art/hvym/internal/manage"
+	"heavymeta.art/hvym/internal/fleet"
 )
 
 func newAuthRevokeCommand(a *app) *cobra.Command {
@@ -31,6 +31,8 @@ for the key --to, or --all that you have made so far. Later ones still work.`,
 			ID       string `json:"id,omitempty"`
 			Delegate string `json:"delegate,omitempty"`
 			All      bool   `json:"all,omitempty"`
+
+			Unconfirmed []fleet.Unconfirmed `json:"unconfirmed,omitempty"`
 		}
 		var revoked string
 		switch byFile, byKey := len(args) == 1, !what.Delegate.IsZero(); {
@@ -50,7 +52,8 @@ for the key --to, or --all that you have made so far. Later ones still work.`,
 			return usageError{errors.New("say what to revoke, with one of FILE, --to ADDRESS and --all")}
 		}
 		what.At = time.Now()
-		if _, err := callRelay[manage.None](cmd.Context(), caller, http.MethodPost, delegation.RevokePath, what); err != nil {
+		var err error
+		if document.Unconfirmed, err = changeEverywhere(cmd.Context(), caller, http.MethodPost, delegation.RevokePath, what); err != nil {
 			return err
 		}
 		return a.confirmChange(document, "Revoked %s", revoked)

@@ -1,45 +1,57 @@
 package cli
 
 import (
-	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
 	"strconv"
 	"strings"
 
-	"github.com/redis/go-redis/v9"
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/certs"
 	"heavymeta.art/hvym/internal/store/redisstore"
 	"heavymeta.art/hvym/internal/textin"
 )
 
 const (
-	redisPasswordVariable = "HVYM_REDIS_PASSWORD" //nolint:gosec // a variable's name
-	redisPasswordAdvice   = "set " + redisPasswordVariable + ", or give --redis-password-file"
-	maxRedisPassword      = 4096
+	redisPasswordVariable    = "HVYM_REDIS_PASSWORD" //nolint:gosec // a variable's name
+	redisPasswordAdvice      = "set " + redisPasswordVariable + ", or give --redis-password-file"
+	sentinelPasswordVariable = "HVYM_REDIS_SENTINEL_PASSWORD" //nolint:gosec // a variable's name
+	sentinelPasswordAdvice   = "set " + sentinelPasswordVariable + ", or give --redis-sentinel-password-file"
+	maxRedisPassword         = 4096
 )
+
+// redisFlagNames are those of redisFlags.
+var redisFlagNames = []string{"redis-password-file", "redis-ca", "redis-cert", "redis-key", "redis-sentinel-user", "redis-sentinel-password-file"}
 
 // redisFlags hold what a Redis URL does not say.
 type redisFlags struct {
-	app          *app
-	passwordFile string
-	roots        *x509.CertPool
+	app                                *app
+	cmd                                *cobra.Command
+	passwordFile                       string
+	roots                              *x509.CertPool
+	certFile, keyFile                  string
+	sentinelUser, sentinelPasswordFile string
+
+	certificate *certs.Files // set by complete, if certFile is
 }
 
 func (a *app) redisFlags(cmd *cobra.Command) *redisFlags {
-	f := &redisFlags{app: a}
+	f := &redisFlags{app: a, cmd: cmd}
 	parsedFlag(cmd, &f.passwordFile, "redis-password-file", fileKind, "", "read Redis's password here, not from "+redisPasswordVariable, parsePath)
 	parsedFlag(cmd, &f.roots, "redis-ca", fileKind, "", "trust only these PEM certificates for rediss://", parseRoots)
+	parsedFlag(cmd, &f.certFile, "redis-cert", fileKind, "", "show Redis this PEM client certificate, for rediss://", parsePath)
+	parsedFlag(cmd, &f.keyFile, "redis-key", fileKind, "", "the private key of --redis-cert", parsePath)
+	parsedFlag(cmd, &f.sentinelUser, "redis-sentinel-user", "NAME", "", "sign in to the Sentinels of redis+sentinel:// as this user", parseNonEmpty)
+	parsedFlag(cmd, &f.sentinelPasswordFile, "redis-sentinel-password-file", fileKind, "", "read the Sentinels' password here, not from "+sentinelPasswordVariable, parsePath)
 	return f
 }
 
 // isURL tells a URL from a path, even a mistyped one.
 func isURL(text string) bool {
 	lower := strings.ToLower(textin.Value(text))
-	return strings.Contains(lower, "://") || strings.HasPrefix(lower, "redis:") || strings.HasPrefix(lower, "rediss:")
+	return strings.Contains(lower, "://") || strings.HasPrefix(lower, "redis:") || strings.HasPrefix(lower, "rediss:") || strings.Contains(lower, "+sentinel:")
 }
 
 func parseRedisURL(text string) (redisstore.Server, error) {
@@ -65,40 +77,50 @@ func hideRedisPassword(message, arg string) string {
 	return strings.NewReplacer(strconv.Quote(arg), hiddenSecret, arg, hiddenSecret).Replace(message)
 }
 
-// client does not connect yet.
-func (f *redisFlags) client(server redisstore.Server) (*redis.Client, error) {
-	if f.roots != nil && !server.TLS {
-		return nil, usagef("--redis-ca is for TLS, which needs a rediss:// URL")
+// complete adds the flags and variables to what a URL says of a server.
+func (f *redisFlags) complete(server redisstore.Server) (_ redisstore.Server, err error) {
+	switch {
+	case f.roots != nil && !server.TLS:
+		return server, usagef("--redis-ca is for TLS, which needs a rediss:// URL")
+	case (f.certFile == "") != (f.keyFile == ""):
+		return server, usagef("--redis-cert and --redis-key go together")
+	case f.certFile != "" && !server.TLS:
+		return server, usagef("--redis-cert is for TLS, which needs a rediss:// URL")
+	case (f.sentinelUser != "" || f.sentinelPasswordFile != "") && server.Master == "":
+		return server, withHint(usagef("--redis-sentinel-user and --redis-sentinel-password-file are for Sentinel"), "write the URL as redis+sentinel://HOST:PORT/MASTER")
 	}
-	server.RootCAs, server.Password = f.roots, strings.TrimSpace(f.app.getenv(redisPasswordVariable))
-	if f.passwordFile != "" {
-		text, err := textin.ReadFile(f.passwordFile, maxRedisPassword)
-		if err != nil {
-			return nil, fmt.Errorf("cannot read --redis-password-file: %w", err)
+	server.RootCAs, server.SentinelUser = f.roots, f.sentinelUser
+	if server.Password, err = f.password(redisPasswordVariable, "redis-password-file", f.passwordFile); err != nil {
+		return server, err
+	}
+	if server.SentinelPassword, err = f.password(sentinelPasswordVariable, "redis-sentinel-password-file", f.sentinelPasswordFile); err != nil {
+		return server, err
+	}
+	switch {
+	case server.User != "" && server.Password == "":
+		return server, withHint(usagef("the Redis URL names a user, who needs a password"), redisPasswordAdvice)
+	case server.SentinelUser != "" && server.SentinelPassword == "":
+		return server, withHint(usagef("--redis-sentinel-user needs a password"), sentinelPasswordAdvice)
+	case f.certFile != "":
+		if f.certificate, err = certs.OpenFiles(f.certFile, f.keyFile); err != nil {
+			return server, withHint(err, "--redis-cert takes a PEM chain, and --redis-key its unencrypted PEM key")
 		}
-		if server.Password = strings.TrimSpace(text); server.Password == "" {
-			return nil, fmt.Errorf("%s holds no password", f.passwordFile)
-		}
+		server.Certificate = f.certificate
 	}
-	if server.User != "" && server.Password == "" {
-		return nil, withHint(usagef("the Redis URL names a user, who needs a password"), redisPasswordAdvice)
-	}
-	return server.Client(), nil
+	return server, nil
 }
 
-// adviseOnRedis adds the user's next step to an error of redisstore.
-func adviseOnRedis(err error) error {
-	switch {
-	case errors.Is(err, redisstore.ErrPassword):
-		return withHint(err, redisPasswordAdvice)
-	case errors.As(err, new(*tls.CertificateVerificationError)):
-		return withHint(err, "check the host's name, or give its CA with --redis-ca")
-	case errors.Is(err, redisstore.ErrOtherFleet):
-		return withHint(err, "check --store; to join that fleet, move %s out of hvym's directory", fleetCopyFile)
-	case errors.Is(err, redisstore.ErrNotEmpty), errors.Is(err, store.ErrDamaged):
-		return withHint(err, "nothing was changed; choose an empty database, such as redis://HOST/1")
-	case errors.Is(err, store.ErrNewer):
-		return withHint(err, "upgrade hvym; nothing was changed")
+// password reads the file that a flag has given, or else the variable.
+func (f *redisFlags) password(variable, flag, file string) (string, error) {
+	if file == "" {
+		return strings.TrimSpace(f.app.getenv(variable)), nil
 	}
-	return withHint(err, "check that Redis runs there, and whether it needs redis:// or rediss://")
+	text, err := textin.ReadFile(file, maxRedisPassword)
+	if err != nil {
+		return "", fmt.Errorf("cannot read --%s: %w", flag, err)
+	}
+	if text = strings.TrimSpace(text); text == "" {
+		return "", fmt.Errorf("%s holds no password", file)
+	}
+	return text, nil
 }

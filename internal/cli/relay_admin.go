@@ -13,7 +13,6 @@ import (
 
 	"heavymeta.art/hvym/internal/admin"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/manage"
 	"heavymeta.art/hvym/internal/printable"
 )
 
@@ -37,6 +36,10 @@ func newRelayStatusCommand(a *app) *cobra.Command {
 		for _, address := range slices.Sorted(maps.Keys(status.Bans)) {
 			rows = append(rows, []string{"banned", address + " " + status.Bans[address].Reason})
 		}
+		for _, problem := range status.Problems {
+			rows = append(rows, []string{"problem", problem})
+		}
+		a.noteOneMember(status.Members)
 		return a.printTable(status, rows)
 	}
 	return cmd
@@ -60,6 +63,7 @@ func newRelayTunnelsCommand(a *app) *cobra.Command {
 				t.Address.String(), t.Service, string(t.Kind), t.Source.String(), t.Since.Format(time.RFC3339), printable.Size(t.Usage.Bytes),
 			})
 		}
+		a.noteOneMember(list.Members)
 		return a.printTable(list, rows)
 	}
 	return cmd
@@ -94,7 +98,7 @@ func newRelayKickCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.confirmChange(ended, "Kicked %s. Links ended: %d", address, ended.Links)
+			return a.confirmEnded("Kicked", ended)
 		})
 }
 
@@ -106,7 +110,7 @@ func newRelayBanCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.confirmChange(ended, "Banned %s. Links ended: %d", address, ended.Links)
+			return a.confirmEnded("Banned", ended)
 		})
 	cmd.Flags().StringVar(&body.Reason, "reason", "", "the `TEXT` that the key's holder is told")
 	return cmd
@@ -115,9 +119,10 @@ func newRelayBanCommand(a *app) *cobra.Command {
 func newRelayUnbanCommand(a *app) *cobra.Command {
 	return newAddressCallCommand(a, "relay unban", "Lift a ban",
 		func(ctx context.Context, caller *relayCaller, address identity.Address) error {
-			if _, err := callRelay[manage.None](ctx, caller, http.MethodDelete, admin.BansPath+address.String(), nil); err != nil {
+			unconfirmed, err := changeEverywhere(ctx, caller, http.MethodDelete, admin.BansPath+address.String(), nil)
+			if err != nil {
 				return err
 			}
-			return a.confirmChange(map[string]identity.Address{"address": address}, "Lifted the ban on %s", address)
+			return a.confirmChange(changedAddress{address, unconfirmed}, "Lifted the ban on %s", address)
 		})
 }

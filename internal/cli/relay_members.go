@@ -9,7 +9,6 @@ import (
 
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/invite"
-	"heavymeta.art/hvym/internal/manage"
 )
 
 func newRelayMembersCommand(a *app) *cobra.Command {
@@ -33,10 +32,11 @@ func newRelayMembersCommand(a *app) *cobra.Command {
 	}
 	cmd.AddCommand(newAddressCallCommand(a, "relay members rm", "Take back what an invite gave, and end the links that relied on it",
 		func(ctx context.Context, caller *relayCaller, address identity.Address) error {
-			if _, err := callRelay[manage.None](ctx, caller, http.MethodDelete, invite.MembersPath+"/"+address.String(), nil); err != nil {
+			unconfirmed, err := changeEverywhere(ctx, caller, http.MethodDelete, invite.MembersPath+"/"+address.String(), nil)
+			if err != nil {
 				return err
 			}
-			return a.confirmChange(map[string]identity.Address{"address": address}, "Removed %s", address)
+			return a.confirmChange(changedAddress{address, unconfirmed}, "Removed %s", address)
 		}))
 	return cmd
 }

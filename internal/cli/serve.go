@@ -17,12 +17,14 @@ import (
 
 	"heavymeta.art/hvym/internal/access"
 	"heavymeta.art/hvym/internal/cores"
+	"heavymeta.art/hvym/internal/fleet"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/manage"
 	"heavymeta.art/hvym/internal/names"
 	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/soroban"
 	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/store/redisstore"
 	"heavymeta.art/hvym/internal/tunnel/client"
 	"heavymeta.art/hvym/internal/tunnel/relay"
 	"heavymeta.art/hvym/internal/usage"
@@ -95,7 +97,9 @@ type station struct {
 	listener net.Listener
 	local    store.Store // what concerns this machine only
 	store    store.Store
-	redis    *redis.Client // in a fleet
+	redis    *redis.Client // in a fleet, as are shared and fleet
+	shared   *redisstore.Store
+	fleet    *fleet.Fleet
 	// rootKey is the fleet's key, or else the relay's own. Other keys derive from it.
 	rootKey identity.Key
 	rules   *access.Rules

@@ -10,9 +10,9 @@ import (
 func serveAdmin(s *station) servePart {
 	return servePart{attach: func() error {
 		s.relay.HandleStream(tunnel.Manage, func(stream *mux.Stream, _ tunnel.StreamHeader, from *relay.Seat) {
-			s.api.Serve(stream.Context(), stream, from.Grant.Address)
+			s.fleet.CallsFor(from, s.api).Serve(stream.Context(), stream, from.Grant.Address)
 		})
-		admin.Calls{Relay: s.relay, Rules: s.rules, Meter: s.meter}.AddTo(s.api)
+		admin.Calls{Relay: s.relay, Rules: s.rules, Meter: s.meter, Fleet: s.fleet}.AddTo(s.api)
 		return nil
 	}}
 }

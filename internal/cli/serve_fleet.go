@@ -26,7 +26,6 @@ type fleetPart struct {
 	options fleet.Options
 	keyName string
 	standby bool
-	fleet   *fleet.Fleet
 }
 
 func serveFleet(s *station) servePart {
@@ -87,6 +86,7 @@ func (f *fleetPart) open() (err error) {
 	}
 	own := &f.station.options
 	f.options.Redis, f.options.Key, f.options.Log, f.options.Dial.Key = f.redis, f.rootKey, f.log, own.Key
+	f.options.Store, f.options.Local = f.shared, f.local
 	f.options.Self = f.self(f.advertise.String())
 	f.fleet = fleet.New(f.options)
 	own.Fleet, own.TCPHost = f.fleet, f.advertise.Hostname()

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"heavymeta.art/hvym/internal/access"
+	"heavymeta.art/hvym/internal/fleet"
 	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/store/redisstore"
 )
@@ -44,12 +45,13 @@ func serveStore(s *station) servePart {
 	flags := s.app.redisFlags(s.cmd)
 	check := func() (err error) {
 		if s.inFleet = place.redis.Address != ""; !s.inFleet {
-			if s.given("redis-password-file") || s.given("redis-ca") {
-				return usagef("--redis-password-file and --redis-ca are for a fleet, which needs --store redis://HOST")
+			if i := slices.IndexFunc(redisFlagNames, s.given); i >= 0 {
+				return usagef("--%s is for a fleet, which needs --store redis://HOST", redisFlagNames[i])
 			}
 			return nil
 		}
-		if s.redis, err = flags.client(place.redis); err == nil {
+		if place.redis, err = flags.complete(place.redis); err == nil {
+			s.redis = place.redis.Client()
 			s.afterStop = append(s.afterStop, func() { _ = s.redis.Close() })
 		}
 		return err
@@ -60,7 +62,7 @@ func serveStore(s *station) servePart {
 			return err
 		}
 		if s.local, s.store = file, file; s.inFleet {
-			if err := s.openFleetStore(); err != nil {
+			if err := s.openFleetStore(place.redis, flags); err != nil {
 				return err
 			}
 		}
@@ -68,19 +70,39 @@ func serveStore(s *station) servePart {
 		s.options.Access, s.options.IsAdmin = s.rules, s.rules.IsAdmin
 		return nil
 	}
-	return servePart{check: check, open: open, attach: s.rememberOnline}
+	attach := func() error {
+		if flags.certificate != nil {
+			s.every(reloadInterval, func(context.Context) error {
+				_, err := flags.certificate.Reload()
+				return err
+			})
+		}
+		return s.rememberOnline()
+	}
+	return servePart{check: check, open: open, attach: attach}
 }
 
-func (s *station) openFleetStore() error {
+func (s *station) openFleetStore(server redisstore.Server, flags *redisFlags) error {
+	if err := server.Check(s.ctx, s.redis, fleet.Probes()...); err != nil {
+		return adviseOnRedis(fmt.Errorf("cannot join the fleet: %w", err))
+	}
 	file, err := s.openFile("", fleetCopyFile)
 	if err != nil {
 		return err
 	}
 	shared, err := redisstore.Open(s.ctx, s.redis, file, s.log)
-	if err != nil {
+	if errors.Is(err, redisstore.ErrOtherFleet) {
+		home, _ := s.app.home() // openFile has found it
+		return flags.adviseOnOtherFleet(fmt.Errorf("cannot join the fleet: %w", err), filepath.Join(home, fleetCopyFile), server)
+	} else if err != nil {
 		return adviseOnRedis(fmt.Errorf("cannot join the fleet: %w", err))
 	}
-	s.store, s.afterStop = shared, append(s.afterStop, func() { _ = shared.Close() })
+	s.store, s.shared = shared, shared
+	s.afterStop = append(s.afterStop, func() {
+		if err := shared.Close(); err != nil {
+			s.log.Error("this relay's copy lacks the latest changes, which it will get from Redis at its next start", "error", err)
+		}
+	})
 	if shared.Ready() != nil {
 		// An update waits until the state has settled. If it fails, the copy serves.
 		_ = shared.Update(s.ctx, func(store.Tx) error { return nil })

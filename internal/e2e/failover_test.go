@@ -33,6 +33,7 @@ type paperMember struct {
 func (m paperMember) Address() identity.Address               { return m.key.Address() }
 func (paperMember) Claim(string, relay.Claim) *tunnel.Refusal { return nil }
 func (paperMember) Release(string, bool)                      {}
+func (paperMember) Problems() []string                        { return nil }
 func (paperMember) Holds(string) bool                         { return false }
 func (paperMember) Forward(*http.Request, string) (*http.Response, error) {
 	return nil, relay.ErrNowhere

@@ -25,6 +25,7 @@ import (
 // testFleet is three relay processes, in the regions r0 to r2, and their Redis.
 type testFleet struct {
 	redis     *redistest.Server
+	store     string // its URL
 	operators [3]user
 	ports     [3]int
 	relays    [3]relayProcess
@@ -33,7 +34,13 @@ type testFleet struct {
 
 func startFleet(t *testing.T, flags ...string) *testFleet {
 	t.Helper()
-	f := &testFleet{redis: redistest.Start(t), flags: flags}
+	redis := redistest.Start(t)
+	return startFleetOn(t, redis, redis.URL(), flags...)
+}
+
+func startFleetOn(t *testing.T, redis *redistest.Server, store string, flags ...string) *testFleet {
+	t.Helper()
+	f := &testFleet{redis: redis, store: store, flags: flags}
 	for i := range f.relays {
 		f.operators[i], f.ports[i] = newUser(t), reservePorts(t, 1)
 		f.start(t, i)
@@ -49,9 +56,12 @@ func startFleet(t *testing.T, flags ...string) *testFleet {
 
 func (f *testFleet) start(t *testing.T, i int) {
 	t.Helper()
-	own := "http://" + loopback(f.ports[i])
-	f.relays[i] = f.operators[i].serve(t, f.ports[i], append([]string{"--open", "--domain", domain, "--trusted-proxy", "127.0.0.1",
-		"--store", f.redis.URL(), "--advertise", own, "--region", fmt.Sprint("r", i)}, f.flags...)...)
+	f.relays[i] = f.operators[i].serve(t, f.ports[i], f.serveFlags(i)...)
+}
+
+func (f *testFleet) serveFlags(i int) []string {
+	return append([]string{"--open", "--domain", domain, "--trusted-proxy", "127.0.0.1",
+		"--store", f.store, "--advertise", "http://" + loopback(f.ports[i]), "--region", fmt.Sprint("r", i)}, f.flags...)
 }
 
 // up starts a client at relay i, and returns its label.
@@ -68,21 +78,6 @@ func (f *testFleet) up(t *testing.T, u user, i int, handler http.HandlerFunc) (*
 // site returns a label's URL through relay i.
 func (f *testFleet) site(label string, i int) string {
 	return fmt.Sprintf("http://%s.%s:%d", label, domain, f.ports[i])
-}
-
-// awaitAnswer waits until site says want, and fails the test after limit.
-func awaitAnswer(t *testing.T, limit time.Duration, site, want string) {
-	t.Helper()
-	v := newVisitor(t)
-	for deadline := time.Now().Add(limit); ; time.Sleep(20 * time.Millisecond) {
-		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
-		r, err := v.try(request(t, http.MethodGet, site, nil).WithContext(ctx))
-		if cancel(); err == nil && r.body == want {
-			return
-		} else if time.Now().After(deadline) {
-			t.Fatalf("after %v, %s says %q (%v)", limit, site, r.body, err)
-		}
-	}
 }
 
 func TestAnyRelayServesAnyVisitor(t *testing.T) {

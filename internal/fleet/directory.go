@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -21,8 +22,6 @@ import (
 // INSTANCE ends in "?" for a bearer that came while Redis was down, unchecked.
 const (
 	routePrefix = "hvym:route:"
-	newsChannel = "hvym:news" // the label of a route that has moved, or rosterNews
-	rosterNews  = "*"
 
 	// Records expire, so that those of a dead relay do not stay for ever.
 	routeTTL      = time.Hour
@@ -30,11 +29,15 @@ const (
 	renewBatch    = 1000
 	// maxUnreleased routes wait for Redis to hear of their end. Further ones expire.
 	maxUnreleased = 1 << 16
+
+	cannotRecord  = "cannot record a route in Redis"
+	cannotRelease = "cannot release a route in Redis"
 )
 
-// claimScript applies relay.Binding's rules across relays, and returns the
-// claim's stamp, or "" if it loses. In the mode "keep" it only renews a claim,
-// which then loses to any later one, except that an unchecked bearer yields to a key.
+// claimScript applies relay.Binding's rules across relays. It returns the claim's
+// stamp, or "" if it loses, and then any error from publishing. In the mode "keep"
+// it only renews a claim, which then loses to any later one, except that an unchecked
+// bearer yields to a key. In the mode "defend" it takes a route back from a bearer.
 var claimScript = redis.NewScript(`
 local me, rank, stamp, instance, mode, ttl, alive, channel, label = unpack(ARGV)
 local holder, theirRank, theirStamp, theirInstance, unchecked = string.match(redis.call('GET', KEYS[1]) or '', '^(%S+) (%d) (%d+) ([^%s?]+)(%??)$')
@@ -44,15 +47,20 @@ if mode ~= 'keep' then
 end
 if holder and holder ~= me and theirRank ~= '0' then
   if mode == 'keep' then
-    if theirStamp > stamp and not (rank == '2' and unchecked == '?') then return '' end
-    if theirRank == '2' and string.sub(instance, -1) == '?' and redis.call('EXISTS', alive .. holder) == 1 then return '' end
+    if theirStamp > stamp and not (rank == '2' and unchecked == '?') then return {''} end
+    if theirRank == '2' and string.sub(instance, -1) == '?' and redis.call('EXISTS', alive .. holder) == 1 then return {''} end
+  elseif mode == 'defend' then
+    if theirRank == '2' then return {''} end
   elseif redis.call('EXISTS', alive .. holder) == 1 then
-    if theirRank > rank or theirRank == rank and mode == 'resume' and theirInstance ~= instance then return '' end
+    if theirRank > rank or theirRank == rank and mode == 'resume' and theirInstance ~= instance then return {''} end
   end
 end
 redis.call('SET', KEYS[1], table.concat({me, rank, stamp, instance}, ' '), 'PX', ttl)
-if holder and holder ~= me then redis.call('PUBLISH', channel, label) end
-return stamp`)
+if holder and holder ~= me then
+  local published = redis.pcall('PUBLISH', channel, label)
+  if type(published) == 'table' then return {stamp, published.err} end
+end
+return {stamp}`)
 
 // releaseScript ends a record that starts with me.
 var releaseScript = redis.NewScript(`
@@ -77,6 +85,35 @@ func (f *Fleet) claimArgs(label string, h hold, mode string) []any {
 	return []any{f.Self.Address.String(), h.rank, h.stamp, h.instance, mode, routeTTL.Milliseconds(), alivePrefix, newsChannel, label}
 }
 
+// record returns what Redis has for a hold.
+func (f *Fleet) record(h hold) string {
+	return strings.Join([]string{f.Self.Address.String(), h.rank, h.stamp, h.instance}, " ")
+}
+
+func (f *Fleet) claim(label string, h hold, mode string) (stamp string, err error) {
+	stamp, err = f.claimed(f.call(claimScript, routePrefix+label, f.claimArgs(label, h, mode)...))
+	f.note(cannotRecord, err)
+	return stamp, err
+}
+
+// A scriptError is one that a script has caught and returned. It is a redis.Error.
+type scriptError string
+
+func (e scriptError) Error() string { return string(e) }
+func (scriptError) RedisError()     {}
+
+// claimed reads the reply of claimScript.
+func (f *Fleet) claimed(result *redis.Cmd) (stamp string, err error) {
+	reply, err := result.StringSlice()
+	if err != nil {
+		return "", err
+	}
+	if len(reply) > 1 {
+		f.note(cannotPublish, scriptError(reply[1]))
+	}
+	return reply[0], nil
+}
+
 // Claim implements relay.Fleet. While Redis is down it succeeds, and is checked later.
 func (f *Fleet) Claim(label string, claim relay.Claim) *tunnel.Refusal {
 	digest := sha256.Sum256([]byte(claim.Instance))
@@ -87,7 +124,7 @@ func (f *Fleet) Claim(label string, claim relay.Claim) *tunnel.Refusal {
 	if claim.Resume {
 		mode = "resume"
 	}
-	stamp, err := f.call(claimScript, routePrefix+label, f.claimArgs(label, h, mode)...).Text()
+	stamp, err := f.claim(label, h, mode)
 	switch {
 	case err != nil:
 		if !claim.Proven {
@@ -99,10 +136,14 @@ func (f *Fleet) Claim(label string, claim relay.Claim) *tunnel.Refusal {
 	default:
 		h.stamp = stamp
 	}
+	f.setHold(label, h)
+	return nil
+}
+
+func (f *Fleet) setHold(label string, h hold) {
 	f.directory.mu.Lock()
 	defer f.directory.mu.Unlock()
 	f.directory.held[label] = h
-	return nil
 }
 
 // Release implements relay.Fleet.
@@ -117,9 +158,12 @@ func (f *Fleet) Release(label string, returning bool) {
 	}
 	err := f.call(releaseScript, routePrefix+label, f.Self.Address.String(), ttl.Milliseconds()).Err()
 	f.directory.cache.forget(label)
-	if err == nil || !held {
-		return
+	if f.note(cannotRelease, err); err != nil && held {
+		f.releaseLater(label, h)
 	}
+}
+
+func (f *Fleet) releaseLater(label string, h hold) {
 	f.directory.mu.Lock()
 	defer f.directory.mu.Unlock()
 	if _, known := f.directory.unreleased[label]; !known && len(f.directory.unreleased) < maxUnreleased {
@@ -135,7 +179,8 @@ func (f *Fleet) releaseLate() error {
 	unreleased := maps.Clone(f.directory.unreleased)
 	f.directory.mu.Unlock()
 	for label, h := range unreleased {
-		if err := f.call(releaseScript, routePrefix+label, f.Self.Address.String()+" "+h.rank+" "+h.stamp, 0).Err(); err != nil {
+		err := f.call(releaseScript, routePrefix+label, f.Self.Address.String()+" "+h.rank+" "+h.stamp, 0).Err()
+		if f.note(cannotRelease, err); err != nil {
 			return err
 		}
 		f.directory.mu.Lock()
@@ -159,80 +204,60 @@ func (f *Fleet) review(label string) {
 		if !held {
 			return false
 		}
-		stamp, err := f.call(claimScript, routePrefix+label, f.claimArgs(label, h, "keep")...).Text()
+		stamp, err := f.claim(label, h, "keep")
+		// A bearer may take a key's route only from a dead relay. So Redis had lost a record.
+		if err == nil && stamp == "" && h.rank == "2" && f.members.steady() {
+			if stamp, err = f.claim(label, h, "defend"); stamp != "" {
+				h.stamp = stamp
+				f.setHold(label, h)
+			}
+		}
 		return err == nil && stamp == ""
 	})
 }
 
-func (f *Fleet) keepRoutes() {
-	for wait := renewInterval; ; {
-		select {
-		case <-time.After(wait):
-		case <-f.directory.stale:
-		case <-f.ctx.Done():
-			return
-		}
-		if wait = renewInterval; f.down.Load() || f.renewAll() != nil {
-			wait = beatInterval
-		}
-	}
+func (f *Fleet) labels() []string {
+	f.directory.mu.Lock()
+	defer f.directory.mu.Unlock()
+	return slices.Collect(maps.Keys(f.directory.held))
 }
 
 func (f *Fleet) renewAll() error {
 	f.directory.cache.expireAll()
-	f.directory.mu.Lock()
-	labels := slices.Collect(maps.Keys(f.directory.held))
-	f.directory.mu.Unlock()
-	for batch := range slices.Chunk(labels, renewBatch) {
-		if err := f.renew(batch); err != nil {
-			return err
-		}
+	if err := f.renew(f.labels()); err != nil {
+		return err
 	}
 	return f.releaseLate()
 }
 
 func (f *Fleet) renew(labels []string) error {
-	ctx, cancel := context.WithTimeout(f.ctx, 5*redisLimit)
-	defer cancel()
-	if err := claimScript.Load(ctx, f.Redis).Err(); err != nil {
-		return err
-	}
-	pipe, results := f.Redis.Pipeline(), map[string]*redis.Cmd{}
-	for _, label := range labels {
-		if h, held := f.hold(label); held {
-			results[label] = claimScript.EvalSha(ctx, pipe, []string{routePrefix + label}, f.claimArgs(label, h, "keep")...)
-		}
-	}
-	if _, err := pipe.Exec(ctx); err != nil {
-		return err
-	}
-	for label, result := range results {
-		if result.Val() == "" {
-			f.review(label)
+	for batch := range slices.Chunk(labels, renewBatch) {
+		err := f.renewAtOnce(batch)
+		if f.note(cannotRecord, err); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-func (f *Fleet) announce(news string) {
-	ctx, cancel := context.WithTimeout(f.ctx, redisLimit)
+func (f *Fleet) renewAtOnce(labels []string) error {
+	ctx, cancel := context.WithTimeout(f.ctx, 5*redisLimit)
 	defer cancel()
-	f.Redis.Publish(ctx, newsChannel, news) // the next heartbeat tells those who miss it
-}
-
-// listen hears of changes as they happen.
-func (f *Fleet) listen() {
-	subscription := f.Redis.Subscribe(f.ctx, newsChannel)
-	context.AfterFunc(f.ctx, func() { _ = subscription.Close() })
-	for item := range subscription.ChannelWithSubscriptions(redis.WithChannelSize(1 << 14)) {
-		switch news, _ := item.(*redis.Message); {
-		case news == nil: // it has subscribed anew, and may have missed some
-			signal(f.directory.stale)
-		case news.Payload == rosterNews:
-			signal(f.members.wake)
-		default:
-			f.directory.cache.forget(news.Payload)
-			f.review(news.Payload)
+	pipe, results, sent := f.Redis.Pipeline(), map[string]*redis.Cmd{}, map[string]hold{}
+	run := claimScript.Eval // which loads the script for the others
+	for _, label := range labels {
+		if h, held := f.hold(label); held {
+			results[label], sent[label] = run(ctx, pipe, []string{routePrefix + label}, f.claimArgs(label, h, "keep")...), h
+			run = claimScript.EvalSha
 		}
 	}
+	_, err := pipe.Exec(ctx)
+	for label, result := range results {
+		if _, held := f.hold(label); !held {
+			f.releaseLater(label, sent[label]) // the renewal may have come after its release
+		} else if stamp, err := f.claimed(result); err == nil && stamp == "" {
+			f.review(label)
+		}
+	}
+	return err
 }

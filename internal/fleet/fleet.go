@@ -2,6 +2,7 @@
 //
 // Start at [Fleet]. members.go knows who is alive, directory.go which member
 // holds a route, and forward.go and sibling.go carry a visitor there, in one hop.
+// outage.go and audit.go cope with a Redis that is down or forgets, and health.go reports it.
 // Lasting state is not here: see package redisstore.
 package fleet
 
@@ -17,6 +18,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/manage"
+	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/store/redisstore"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 	"heavymeta.art/hvym/internal/tunnel/relay"
@@ -29,6 +33,9 @@ const redisLimit = time.Second
 // Options configure a Fleet.
 type Options struct {
 	Redis *redis.Client
+	// Store is the fleet's lasting state, and Local this relay's own.
+	Store *redisstore.Store
+	Local store.Store
 	// Key is the fleet's.
 	Key identity.Key
 	// Self is this relay. Its Load is filled in.
@@ -49,22 +56,34 @@ type Fleet struct {
 	// down spares clients and visitors the wait for a Redis that the last heartbeat missed.
 	down atomic.Bool
 
-	members      members
-	directory    directory
-	siblings     siblings
-	dialFailures rate.Sometimes
-	lookups      *semaphore.Weighted
+	members   members
+	directory directory
+	siblings  siblings
+	calls     *manage.API
+	lookups   *semaphore.Weighted
+
+	redisFaults, diskFaults  *redisstore.Monitor
+	dialFailures, lostRoutes rate.Sometimes
+	inspect                  chan struct{} // asks keepInspecting not to wait
+	evictionPolicy           string
 }
 
 // New returns a Fleet for relay.Options. It does nothing before Start.
 func New(options Options) *Fleet {
-	f := &Fleet{Options: options, dialFailures: rate.Sometimes{Interval: 10 * time.Second}, lookups: semaphore.NewWeighted(maxLookups)}
+	f := &Fleet{
+		Options: options, lookups: semaphore.NewWeighted(maxLookups), inspect: make(chan struct{}, 1),
+		redisFaults: redisstore.NewMonitor(options.Log), diskFaults: redisstore.NewMonitor(options.Log),
+		dialFailures: rate.Sometimes{Interval: 10 * time.Second}, lostRoutes: rate.Sometimes{Interval: 10 * time.Second},
+	}
 	f.ctx, f.stop = context.WithCancel(context.Background())
 	f.members.seen = map[identity.Address]sighting{}
 	f.members.wake = make(chan struct{}, 1)
 	f.directory.held, f.directory.unreleased = map[string]hold{}, map[string]hold{}
 	f.directory.stale = make(chan struct{}, 1)
 	f.siblings.byAddress = map[identity.Address]*sibling{}
+	f.calls = manage.NewAPI(anyMember{}, slog.New(slog.DiscardHandler)) // it would log each heartbeat
+	manage.Handle(f.calls, "POST "+heartbeatPath, manage.Member, f.takeHeartbeat)
+	manage.Handle(f.calls, "POST "+awaitPath, manage.Member, f.await)
 	return f
 }
 
@@ -72,12 +91,14 @@ func New(options Options) *Fleet {
 func (f *Fleet) Start(r *relay.Relay) error {
 	f.relay = r
 	r.HandleStream(tunnel.Forward, f.serveForwarded)
+	f.recall()
 	if err := f.beat(); err != nil {
 		return err
 	}
-	f.running.Go(f.keepBeating)
-	f.running.Go(f.keepRoutes)
-	f.running.Go(f.listen)
+	f.warnOfEviction()
+	for _, work := range []func(){f.keepBeating, f.keepBeatingDirectly, f.keepRoutes, f.keepListening, f.keepInspecting} {
+		f.running.Go(work)
+	}
 	return nil
 }
 
@@ -90,7 +111,9 @@ func (f *Fleet) Close() {
 	f.running.Wait()
 	ctx, cancel := context.WithTimeout(context.Background(), redisLimit)
 	defer cancel()
-	f.Redis.Del(ctx, alivePrefix+f.Self.Address.String()) // or else it expires
+	if err := f.Redis.Del(ctx, alivePrefix+f.Self.Address.String()).Err(); err != nil {
+		f.Log.Warn("cannot take this relay's heartbeat out of Redis; it will expire", "error", err)
+	}
 }
 
 // call runs a script, unless Redis is known to be down.
@@ -101,6 +124,16 @@ func (f *Fleet) call(script *redis.Script, key string, args ...any) *redis.Cmd {
 		cancel()
 	}
 	return script.Run(ctx, f.Redis, []string{key}, args...)
+}
+
+// sleep waits for d to pass or for wake, and reports whether the relay is still in the fleet.
+func (f *Fleet) sleep(d time.Duration, wake <-chan struct{}) bool {
+	select {
+	case <-time.After(d):
+	case <-wake:
+	case <-f.ctx.Done():
+	}
+	return f.ctx.Err() == nil
 }
 
 func signal(c chan<- struct{}) {

@@ -125,8 +125,9 @@ func (f *Fleet) lookUp(label string) (p place, err error) {
 	defer f.lookups.Release(1)
 	record, err := f.Redis.Get(ctx, routePrefix+label).Result()
 	if errors.Is(err, redis.Nil) {
-		return p, nil
-	} else if err != nil {
+		err = nil
+	}
+	if f.note("cannot look a route up in Redis; asking the members in turn", err); record == "" {
 		return p, err
 	}
 	holder, rest, _ := strings.Cut(record, " ")

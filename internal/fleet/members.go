@@ -12,6 +12,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/store/redisstore"
 	"heavymeta.art/hvym/internal/tunnel/roster"
 )
 
@@ -24,6 +25,8 @@ const (
 	// for its clients to turn up elsewhere until rememberFor.
 	aliveFor    = 6 * time.Second
 	rememberFor = time.Minute
+	// listedFor outlasts one reply that lacks a member: Redis may just have come back empty.
+	listedFor = 2*beatInterval + beatInterval/2
 )
 
 // beatScript stores a heartbeat. It returns whether the last one was still there, then those of all live members.
@@ -50,17 +53,21 @@ type Listing struct {
 type members struct {
 	wake    chan struct{}
 	beating sync.Mutex
+	unsaved bool // the list is not on disk; needs beating
 
-	mu               sync.Mutex
-	draining         bool
-	seen             map[identity.Address]sighting
-	alive            []roster.Member
-	membership, list string
+	mu                          sync.Mutex
+	draining                    bool
+	seen                        map[identity.Address]sighting
+	alive                       []roster.Member
+	membership, list, heartbeat string
+	// tradedAt is when the last heartbeat that reached Redis was sent, and lapsedAt when one last came too late.
+	tradedAt, lapsedAt time.Time
 }
 
 type sighting struct {
 	roster.Member
-	at time.Time
+	at      time.Time // when it last counted as alive
+	heardAt time.Time // when it was last heard of without Redis
 }
 
 // Membership returns this relay's.
@@ -103,13 +110,7 @@ func (f *Fleet) Drain() {
 
 func (f *Fleet) keepBeating() {
 	f.announce(rosterNews)
-	for {
-		select {
-		case <-time.After(beatInterval):
-		case <-f.members.wake:
-		case <-f.ctx.Done():
-			return
-		}
+	for f.sleep(beatInterval, f.members.wake) {
 		if err := f.beat(); err != nil {
 			f.Log.Error("cannot sign for the fleet", "error", err)
 		}
@@ -131,11 +132,11 @@ func (f *Fleet) beat() error {
 	if err != nil {
 		return err
 	}
-	others := f.trade(heartbeat)
+	others := f.trade(heartbeat, now)
 
 	m.mu.Lock()
 	before := m.alive
-	m.alive = m.merge(self, others, now)
+	m.alive, m.heartbeat = m.merge(self, others, now), heartbeat
 	var listErr error
 	m.membership, err = roster.SignMembership(f.Key, self.Address, now)
 	m.list, listErr = roster.SignList(f.Key, m.alive, now)
@@ -144,6 +145,7 @@ func (f *Fleet) beat() error {
 		return a == b
 	})
 	filled := len(m.alive) == roster.MaxMembers && len(before) < roster.MaxMembers
+	list := m.list
 	m.mu.Unlock()
 	if filled {
 		f.Log.Warn("the fleet's list is full; clients will not learn of all members if more join", "members", roster.MaxMembers)
@@ -151,43 +153,83 @@ func (f *Fleet) beat() error {
 	if changed {
 		f.relay.AnnounceFleet()
 	}
+	if (changed || m.unsaved) && listErr == nil {
+		f.remember(list)
+	}
 	return errors.Join(err, listErr)
 }
 
 // trade returns the live members, or nil if Redis does not answer.
-func (f *Fleet) trade(heartbeat string) (live []roster.Member) {
+func (f *Fleet) trade(heartbeat string, now time.Time) (live []roster.Member) {
 	ctx, cancel := context.WithTimeout(f.ctx, redisLimit)
 	defer cancel()
 	reply, err := beatScript.Run(ctx, f.Redis, []string{membersKey}, f.Self.Address.String(), heartbeat, aliveFor.Milliseconds(), alivePrefix).StringSlice()
 	wasDown := f.down.Swap(err != nil)
+	var refusal, silence error
+	if silence = err; redisstore.IsReply(err) {
+		refusal, silence = err, nil
+	}
+	if f.note("Redis refuses this relay's heartbeat; known routes keep working", refusal); f.ctx.Err() == nil {
+		f.redisFaults.Note("Redis does not answer; known routes keep working", silence)
+	}
 	if err != nil {
-		if !wasDown && f.ctx.Err() == nil {
-			f.Log.Warn("Redis does not answer; known routes keep working", "error", err)
-		}
 		return nil
+	}
+	onTime := f.members.traded(now)
+	if reply[0] == "0" && onTime && !wasDown {
+		f.lostRoutes.Do(func() {
+			f.Log.Warn("Redis has lost this relay's heartbeat, as it does when it evicts keys or restarts; recording its routes again")
+		})
 	}
 	if wasDown || reply[0] == "0" {
 		signal(f.directory.stale) // Redis may have lost routes, or others may have taken them
+		signal(f.inspect)         // and it may be another server
 	}
 	for _, token := range reply[1:] {
-		if signer, listed, err := roster.VerifyList(token); err == nil && signer == f.Address() {
-			live = append(live, listed...)
-		}
+		live = append(live, f.verify(token)...)
 	}
 	return live
 }
 
-// merge needs m.mu. One missing from a single reply is kept: Redis may just have come back empty.
+// traded notes that a heartbeat has reached Redis, and reports whether the one before was still valid.
+func (m *members) traded(sent time.Time) (onTime bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if onTime = time.Since(m.tradedAt) < aliveFor; !onTime && !m.tradedAt.IsZero() {
+		m.lapsedAt = time.Now()
+	}
+	m.tradedAt = sent
+	return onTime
+}
+
+// steady reports whether no member has lately had cause to count this relay as dead.
+func (m *members) steady() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return time.Since(m.tradedAt) < aliveFor && time.Since(m.lapsedAt) > rememberFor
+}
+
+// isAlive needs m.mu.
+func (m *members) isAlive(address identity.Address) bool {
+	return slices.ContainsFunc(m.alive, func(member roster.Member) bool { return member.Address == address })
+}
+
+// merge returns who is alive, given what Redis says, or nil if it does not answer. It needs m.mu.
 func (m *members) merge(self roster.Member, live []roster.Member, now time.Time) (alive []roster.Member) {
-	if live == nil {
-		live = m.alive // without Redis, nobody is known to have died
+	if live == nil { // without Redis, nobody is known to have died
+		live = slices.Clone(m.alive)
+		for _, s := range m.seen {
+			if now.Sub(s.heardAt) < listedFor || m.isAlive(s.Address) {
+				live = append(live, s.Member) // later, and so in place of an older entry
+			}
+		}
 	}
 	for _, member := range append(slices.Clone(live), self) {
-		m.seen[member.Address] = sighting{member, now}
+		m.seen[member.Address] = sighting{member, now, m.seen[member.Address].heardAt}
 	}
-	maps.DeleteFunc(m.seen, func(_ identity.Address, s sighting) bool { return now.Sub(s.at) > rememberFor })
+	maps.DeleteFunc(m.seen, func(_ identity.Address, s sighting) bool { return min(now.Sub(s.at), now.Sub(s.heardAt)) > rememberFor })
 	for _, s := range m.seen {
-		if now.Sub(s.at) < 2*beatInterval+beatInterval/2 {
+		if now.Sub(s.at) < listedFor {
 			alive = append(alive, s.Member)
 		}
 	}

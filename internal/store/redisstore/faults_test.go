@@ -2,7 +2,10 @@ package redisstore_test
 
 import (
 	"context"
+	"errors"
 	"sync"
+	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -101,6 +104,7 @@ func TestCopyFromAnAbandonedHistoryAdoptsRedis(t *testing.T) {
 	stale.set("next", 4)
 	fresh.start()
 	fresh.await(map[string]int{"old": 1, "same sequence": 3, "next": 4})
+	fresh.awaitLog("dropping changes")
 }
 
 func TestStaleCopyReturnsLate(t *testing.T) {
@@ -110,6 +114,9 @@ func TestStaleCopyReturnsLate(t *testing.T) {
 	fresh.set("new", 2) // waits until the state has settled
 	stale.start()
 	stale.await(both)
+	if stale.log.count("dropping changes") > 0 {
+		t.Error("a copy that was only behind reported a loss")
+	}
 }
 
 func TestLongerCopyReturnsTooLate(t *testing.T) {
@@ -122,4 +129,98 @@ func TestLongerCopyReturnsTooLate(t *testing.T) {
 	stale.set("since", 5)
 	fresh.start()
 	fresh.await(map[string]int{"old": 1, "since": 5})
+}
+
+func TestAFullDiskKeepsChangesInMemory(t *testing.T) {
+	server := found(t)
+	full, other := join(t, server), join(t, server)
+	full.set("gone", 1)
+	var heard atomic.Bool
+	full.Watch("new", func() { heard.Store(true) })
+	full.file.full.Store(true)
+	other.set("new", 2)
+	other.set("brief", 3)
+	full.set("old", 1)
+	check(t, other.Update(t.Context(), func(tx store.Tx) error { return errors.Join(tx.Delete("gone"), tx.Delete("brief")) }))
+	check(t, full.Await(t.Context(), other.Sequence()))
+	if _, disk := full.Failures(); !full.has(both) || !heard.Load() || len(disk) != 1 {
+		t.Errorf("the watcher heard: %v; the failures are %q", heard.Load(), disk)
+	}
+
+	other.stop()
+	full.flush() // so only memory has the state
+	full.awaitLog("restored it")
+	join(t, server).await(both)
+
+	full.file.full.Store(false)
+	full.awaitLog("on disk again")
+	full.stop()
+	server.Stop()
+	if full.start(); !full.has(both) || full.log.count("cannot write this relay's copy") != 1 {
+		t.Error("the file lacks changes, or the fault was not logged just once")
+	}
+}
+
+func TestAFullDiskIsStillAStore(t *testing.T) {
+	t.Parallel()
+	storetest.Run(t, func(t *testing.T) store.Store {
+		m := join(t, found(t))
+		m.file.full.Store(true)
+		return m
+	})
+}
+
+func TestACopyThatStoppedOnAFullDiskCatchesUp(t *testing.T) {
+	m := join(t, found(t))
+	m.set("old", 1)
+	m.file.full.Store(true)
+	m.set("new", 2)
+	wantError(t, m.Close(), syscall.ENOSPC)
+	m.file.full.Store(false)
+	m.start()
+	m.await(both)
+}
+
+func TestEvictedStateIsRestored(t *testing.T) {
+	server := found(t)
+	m := join(t, server)
+	m.set("old", 1)
+	server.Do("config", "set", "maxmemory-policy", "allkeys-lru", "maxmemory", 1)
+	m.awaitLog("OOM")
+	if !m.has(map[string]int{"old": 1}) || server.Do("exists", "hvym:store:state") != int64(0) {
+		t.Fatal("the copy has lost state, or Redis has not")
+	}
+	server.Do("config", "set", "maxmemory", 0)
+	m.set("new", 2)
+	server.Do("del", "hvym:store:log") // which may be evicted alone
+	m.set("new", 2)
+	join(t, server).await(both)
+}
+
+func TestAFleetIsReinstatedOverANewcomer(t *testing.T) {
+	stale, fresh := staleAndFresh(t)
+	stale.flush()
+	newcomer, client := join(t, stale.server), stale.server.Client()
+	for i := range 5 { // more changes than the old fleet has
+		newcomer.set("theirs", i)
+	}
+	_, err := redisstore.Open(t.Context(), client, stale.file, quiet)
+	wantError(t, err, redisstore.ErrOtherFleet)
+
+	records, err := redisstore.Reinstate(t.Context(), client, stale.file)
+	if check(t, err); records != 1 {
+		t.Errorf("%d records were put back", records)
+	}
+	stale.start()
+	stale.await(map[string]int{"old": 1})
+	fresh.start() // after the state has settled
+	stale.await(both)
+
+	newcomer.awaitLog("keep the copy")
+	wantError(t, store.Set(t.Context(), newcomer, "theirs", 9), redisstore.ErrOtherFleet)
+	newcomer.await(map[string]int{"theirs": 4})
+	_, err = redisstore.Reinstate(t.Context(), client, fresh.file)
+	wantError(t, err, redisstore.ErrSameFleet)
+	_, err = redisstore.Reinstate(t.Context(), client, storetest.File(t))
+	wantError(t, err, redisstore.ErrEmptyCopy)
 }

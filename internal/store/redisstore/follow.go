@@ -1,17 +1,13 @@
 package redisstore
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9"
-
-	"heavymeta.art/hvym/internal/store"
 )
 
 const batchSize = 128
@@ -32,7 +28,7 @@ func look(ctx context.Context, client *redis.Client, sequence int64) (view, erro
 	pipe := client.TxPipeline()
 	values, settling, now := pipe.HMGet(ctx, stateKey, names...), pipe.Exists(ctx, settlingKey), pipe.Time(ctx)
 	entries := pipe.XRangeN(ctx, logKey, streamID(sequence+1), "+", batchSize)
-	if _, err := pipe.Exec(ctx); err != nil {
+	if err := firstError(pipe.Exec(ctx)); err != nil {
 		return view{}, explain(err)
 	}
 	fields := map[string]string{}
@@ -43,33 +39,47 @@ func look(ctx context.Context, client *redis.Client, sequence int64) (view, erro
 	return view{at, settling.Val() == 1, now.Val(), entries.Val()}, err
 }
 
-// follow keeps the copy in step, and logs each outage once.
+// follow keeps the copy in step.
 func (s *Store) follow(ctx context.Context) {
 	defer close(s.stopped)
-	var last error
 	for {
 		err := s.sync(ctx)
-		switch {
-		case ctx.Err() != nil:
+		if ctx.Err() != nil {
 			return
-		case err != nil && (last == nil || isRefusal(err) != isRefusal(last)):
-			s.log.Error("cannot use Redis; serving from this relay's copy, and refusing changes", "error", err)
-		case err == nil && last != nil:
+		}
+		if errors.Is(err, ErrOtherFleet) {
+			err = fmt.Errorf("%w; keep the copy, which may be the only one, and restart this relay to be told how to put it back", err)
+		}
+		if s.redisFaults.Note("cannot use Redis; serving from this relay's copy, and refusing changes", err) {
 			s.log.Info("Redis is back")
 		}
-		s.notify()
-		if last = err; err != nil || !s.awaitChange(ctx) {
+		if s.diskFaults.Note("cannot write this relay's copy; changes hold, but it keeps them only in memory", s.local.err()) {
+			s.log.Info("this relay's copy is on disk again")
+		}
+		sequence, ready := s.Sequence(), err == nil && s.Ready() == nil
+		if s.notify(); ready {
+			s.inForce.Store(sequence)
+		} else {
+			s.inForce.Store(0)
+		}
+		if err != nil || !s.awaitChange(ctx, sequence) {
 			_ = pause(ctx, pollInterval) // the next sync sees an ended ctx
 		}
 	}
 }
 
 // awaitChange waits for up to pollInterval, since a restore or a loss adds nothing to the stream.
-func (s *Store) awaitChange(ctx context.Context) (waited bool) {
+func (s *Store) awaitChange(ctx context.Context, after int64) (waited bool) {
 	ctx, cancel := context.WithTimeout(ctx, callLimit)
 	defer cancel()
-	err := s.client.XRead(ctx, &redis.XReadArgs{Streams: []string{logKey, streamID(s.at.Load().Sequence)}, Count: 1, Block: pollInterval}).Err()
-	return err == nil || errors.Is(err, redis.Nil)
+	err := s.client.XRead(ctx, &redis.XReadArgs{Streams: []string{logKey, streamID(after)}, Count: 1, Block: pollInterval}).Err()
+	if errors.Is(err, redis.Nil) {
+		err = nil
+	}
+	if err == nil || IsReply(err) { // the next sync reports an outage
+		s.redisFaults.Note("cannot wait for changes in Redis; polling for them instead", err)
+	}
+	return err == nil
 }
 
 // sync brings the copy up to Redis, or Redis up to the copy.
@@ -78,6 +88,7 @@ func (s *Store) sync(ctx context.Context) error {
 		return err
 	}
 	defer s.syncing.release()
+	s.local.retry(saveInterval)
 	for {
 		done, err := s.step(ctx)
 		if err != nil && ctx.Err() == nil {
@@ -97,7 +108,8 @@ func (s *Store) step(ctx context.Context) (done bool, err error) {
 	}
 	switch {
 	case theirs.Fleet != mine.Fleet && theirs.Sequence > 0 && mine.Sequence > 0:
-		return false, ErrOtherFleet
+		return false, fmt.Errorf("%w: the copy has %d changes, and the fleet that is in Redis since %s has %d",
+			ErrOtherFleet, mine.Sequence, time.UnixMicro(theirs.Generation).UTC().Format(time.RFC3339), theirs.Sequence)
 	case theirs.lacks(mine):
 		s.settling.Store(true)
 		return false, s.restore(ctx, mine, theirs)
@@ -105,9 +117,7 @@ func (s *Store) step(ctx context.Context) (done bool, err error) {
 		s.settling.Store(true)
 	}
 	if theirs.era == mine.era {
-		if mine, err = s.replay(ctx, mine, theirs.entries); err != nil {
-			return false, err
-		}
+		mine = s.replay(mine, theirs.entries)
 	}
 	switch {
 	case mine == theirs.position:
@@ -116,11 +126,20 @@ func (s *Store) step(ctx context.Context) (done bool, err error) {
 	case len(theirs.entries) == batchSize && theirs.entries[batchSize-1].Values["change"] == mine.Change:
 		return false, nil
 	}
-	return false, s.load(ctx)
+	return false, s.load(ctx, theirs.abandons(mine))
+}
+
+// abandons reports whether Redis's history is known to have gone on without the change at mine.
+func (v view) abandons(mine position) bool {
+	if v.Sequence <= mine.Sequence {
+		return v.Change != mine.Change
+	}
+	next := v.entries
+	return mine.Sequence > 0 && len(next) > 0 && next[0].ID == streamID(mine.Sequence+1) && next[0].Values["after"] != mine.Change
 }
 
 // replay applies the entries that continue the copy's history, and returns its new position.
-func (s *Store) replay(ctx context.Context, at position, entries []redis.XMessage) (position, error) {
+func (s *Store) replay(at position, entries []redis.XMessage) position {
 	var all []write
 	from := at
 	for _, entry := range entries {
@@ -133,19 +152,19 @@ func (s *Store) replay(ctx context.Context, at position, entries []redis.XMessag
 		at.Sequence++
 		at.Change, _ = entry.Values["change"].(string)
 	}
-	if at == from {
-		return at, nil
+	if at != from {
+		s.apply(all, at)
 	}
-	return at, s.apply(ctx, all, at)
+	return at
 }
 
 // load makes the copy equal to Redis. It writes only what differs, so that watchers hear only of that.
-func (s *Store) load(ctx context.Context) error {
+func (s *Store) load(ctx context.Context, abandoned bool) error {
 	ctx, cancel := context.WithTimeout(ctx, bulkLimit)
 	defer cancel()
 	pipe := s.client.WithTimeout(bulkLimit).TxPipeline()
 	state, settling := pipe.HGetAll(ctx, stateKey), pipe.Exists(ctx, settlingKey)
-	if _, err := pipe.Exec(ctx); err != nil {
+	if err := firstError(pipe.Exec(ctx)); err != nil {
 		return explain(err)
 	}
 	values, mine := state.Val(), *s.at.Load()
@@ -156,8 +175,8 @@ func (s *Store) load(ctx context.Context) error {
 	if settling.Val() == 1 {
 		s.settling.Store(true)
 	}
-	if at.Sequence < mine.Sequence {
-		s.log.Warn("the fleet went on from an older state; dropping changes that only this relay had", "changes", mine.Sequence-at.Sequence)
+	if abandoned || at.Sequence < mine.Sequence {
+		s.log.Warn("the fleet went on from an older state; dropping changes that only this relay had", "changes", max(1, mine.Sequence-at.Sequence))
 	}
 	var writes []write
 	err = s.Scan("", func(key string, value []byte) error {
@@ -176,28 +195,17 @@ func (s *Store) load(ctx context.Context) error {
 			writes = append(writes, write{[]byte(key), append([]byte{}, value...)})
 		}
 	}
-	return s.apply(ctx, writes, at)
+	s.apply(writes, at)
+	return nil
 }
 
-func (s *Store) apply(ctx context.Context, writes []write, at position) error {
-	// bbolt is slow to take many keys out of order in one transaction.
-	slices.SortStableFunc(writes, func(a, b write) int { return bytes.Compare(a.Key, b.Key) })
-	err := s.local.Update(ctx, func(tx store.Tx) (err error) {
-		for _, w := range writes {
-			if w.Value == nil {
-				err = tx.Delete(string(w.Key))
-			} else {
-				err = tx.Put(string(w.Key), w.Value)
-			}
-			if err != nil {
-				return err
-			}
-		}
-		return store.Save(tx, positionKey, at)
-	})
-	if err != nil {
-		return fmt.Errorf("cannot write this relay's copy: %w", err)
+func (s *Store) apply(writes []write, at position) {
+	values := map[string][]byte{}
+	for _, w := range writes {
+		values[string(w.Key)] = w.Value
 	}
+	values[positionKey], _ = json.Marshal(at) // numbers and text cannot fail
+	s.local.write(values)
+	s.markDue(values)
 	s.at.Store(&at)
-	return nil
 }

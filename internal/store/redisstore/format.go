@@ -86,9 +86,16 @@ const (
 	stillSettles = -2
 )
 
+// needFunction starts a script. need fails, with Redis's own error, if the ACL forbids a
+// command. A script is not undone when it fails, so it asks before its first write.
+const needFunction = `
+local function need(...)
+	if redis.acl_check_cmd and not redis.acl_check_cmd(...) then redis.call(...) end
+end`
+
 // commitScript applies a change if its reads still hold. After the fixed arguments
 // come the reads, then the writes, each a key and either "=" and its value, or "".
-var commitScript = redis.NewScript(`
+var commitScript = redis.NewScript(needFunction + `
 local state, log, settling, done = unpack(KEYS)
 local era, known, id, entry, length, reads = unpack(ARGV, 1, 6)
 local before = redis.call('GET', done)
@@ -102,6 +109,9 @@ for i = 7, writes - 1, 2 do
 	if (value and '=' .. value or '') ~= ARGV[i + 1] then return -1 end
 end
 if writes > #ARGV then return 0 end
+need('HSET', state, '!change', at[3])
+need('HDEL', state, '!none')
+need('SET', done, 0)
 local sequence = string.format('%d', at[2] + 1)
 redis.call('XADD', log, 'MAXLEN', '~', length, sequence .. '-0', 'after', at[3], 'change', id, 'writes', entry)
 for i = writes, #ARGV, 2 do
@@ -118,12 +128,14 @@ return tonumber(sequence)
 
 // replaceScript replaces the whole state, if Redis is still as it was seen.
 // After the fixed arguments come the hash's fields and values.
-var replaceScript = redis.NewScript(`
+var replaceScript = redis.NewScript(needFunction + `
 local state, log, settling = unpack(KEYS)
 local era, change, wasSettling, settle = unpack(ARGV, 1, 4)
 local at = redis.call('HMGET', state, '!era', '!change')
 if (at[1] or '') ~= era or (at[1] and (at[2] or '') ~= change) then return 0 end
 if redis.call('EXISTS', settling) < tonumber(wasSettling) then return 0 end
+need('HSET', state, '!change', change)
+need('UNLINK', state, log)
 redis.call('SET', settling, '', 'PX', settle)
 redis.call('UNLINK', state, log)
 for i = 5, #ARGV, 1000 do

@@ -1,11 +1,18 @@
 package redisstore_test
 
 import (
+	"context"
 	"errors"
 	"log/slog"
 	"maps"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
+
+	"github.com/redis/go-redis/v9"
 
 	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/store/redisstore"
@@ -20,7 +27,39 @@ type member struct {
 	*redisstore.Store
 	t      *testing.T
 	server *redistest.Server
-	file   *store.File
+	reach  redisstore.Server
+	file   *disk
+	log    logBook
+}
+
+// A disk is a copy's file, which refuses writes while it is full.
+type disk struct {
+	*store.File
+	full atomic.Bool
+}
+
+func (d *disk) Update(ctx context.Context, change func(store.Tx) error) error {
+	if d.full.Load() {
+		return syscall.ENOSPC
+	}
+	return d.File.Update(ctx, change)
+}
+
+type logBook struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (b *logBook) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.Write(p)
+}
+
+func (b *logBook) count(part string) int {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return strings.Count(b.text.String(), part)
 }
 
 // found starts a Redis with an empty fleet that has no need to settle.
@@ -33,14 +72,36 @@ func found(t *testing.T) *redistest.Server {
 
 func join(t *testing.T, server *redistest.Server) *member {
 	t.Helper()
-	m := &member{t: t, server: server, file: storetest.File(t)}
+	m := connect(t, redisstore.Server{Address: server.Address})
+	m.server = server
+	return m
+}
+
+func connect(t *testing.T, reach redisstore.Server) *member {
+	t.Helper()
+	m := &member{t: t, reach: reach, file: &disk{File: storetest.File(t)}}
 	m.start()
 	return m
 }
 
+func clientOf(t *testing.T, s redisstore.Server) *redis.Client {
+	client := s.Client()
+	t.Cleanup(func() { _ = client.Close() })
+	return client
+}
+
+func checkServer(t *testing.T, s redisstore.Server) error {
+	return s.Check(t.Context(), clientOf(t, s))
+}
+
+func (m *member) awaitLog(part string) {
+	m.t.Helper()
+	eventually(m.t, func() bool { return m.log.count(part) > 0 })
+}
+
 func (m *member) start() {
 	m.t.Helper()
-	s, err := redisstore.Open(m.t.Context(), m.server.Client(), m.file, quiet)
+	s, err := redisstore.Open(m.t.Context(), clientOf(m.t, m.reach), m.file, slog.New(slog.NewTextHandler(&m.log, nil)))
 	check(m.t, err)
 	m.t.Cleanup(func() { _ = s.Close() })
 	m.Store = s

@@ -29,22 +29,31 @@ func (s *Store) restore(ctx context.Context, mine position, theirs view) error {
 	if mine.Fleet == "" {
 		mine = firstPosition()
 	}
-	at, replaced, err := replace(ctx, s.client, theirs, mine, settleTime, s.Scan)
+	at := theirs.nextEra(mine)
+	replaced, err := replace(ctx, s.client, theirs, at, settleTime, s.Scan)
 	if err != nil || !replaced {
 		return err
 	}
 	if at.Sequence > 0 {
 		s.log.Warn("Redis had lost state; restored it from this relay's copy", "found", theirs.Sequence, "restored", at.Sequence)
+	} else {
+		s.log.Info("Redis is empty, and this relay has no copy; starting a new fleet, unless a member restores one")
 	}
-	return s.apply(ctx, nil, at)
+	s.apply(nil, at)
+	return nil
+}
+
+// nextEra returns at in an era that follows both its own and that of Redis.
+func (v view) nextEra(at position) position {
+	at.Version, at.Generation = store.Version, max(v.now.UnixMicro(), v.Generation+1, at.Generation+1)
+	return at
 }
 
 // A Source visits the values that have a prefix, as store.Store's Scan does.
 type Source func(prefix string, visit func(key string, value []byte) error) error
 
-// replace starts a new era with the values of source, unless Redis has changed since seen.
-func replace(ctx context.Context, client *redis.Client, seen view, at position, settle time.Duration, source Source) (position, bool, error) {
-	at.Version, at.Generation = store.Version, max(seen.now.UnixMicro(), seen.Generation+1, at.Generation+1)
+// replace puts the values of source in Redis, as the state at, unless Redis has changed since seen.
+func replace(ctx context.Context, client *redis.Client, seen view, at position, settle time.Duration, source Source) (bool, error) {
 	seenEra := ""
 	if seen.Fleet != "" {
 		seenEra = seen.encode()
@@ -58,12 +67,12 @@ func replace(ctx context.Context, client *redis.Client, seen view, at position, 
 		return checkKey(key)
 	})
 	if err != nil {
-		return at, false, err
+		return false, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, bulkLimit)
 	defer cancel()
 	replaced, err := replaceScript.Run(ctx, client.WithTimeout(bulkLimit), []string{stateKey, logKey, settlingKey}, args...).Bool()
-	return at, replaced, explain(err)
+	return replaced, explain(err)
 }
 
 // Import founds a fleet with the values of source, all at once. It returns
@@ -77,11 +86,40 @@ func Import(ctx context.Context, client *redis.Client, source Source) error {
 	}
 	at := firstPosition()
 	at.Sequence, at.Change = 1, rand.Text()
-	_, replaced, err := replace(ctx, client, seen, at, time.Millisecond, source) // a new fleet has no copies to wait for
+	replaced, err := replace(ctx, client, seen, seen.nextEra(at), time.Millisecond, source) // a new fleet has no copies to wait for
 	if err == nil && !replaced {
 		return ErrNotEmpty
 	}
 	return err
+}
+
+// Reinstate puts the fleet of a relay's copy back in Redis, in place of any other
+// fleet there, and returns the number of records. The relays of that other fleet
+// keep their copies, and can no longer change Redis.
+func Reinstate(ctx context.Context, client *redis.Client, file store.Store) (records int, err error) {
+	// The copy's own era is kept, so that to a fresher copy this is a rollback, which it undoes.
+	at, _, err := store.Load[position](file, positionKey)
+	if err == nil && at.Sequence == 0 {
+		return 0, ErrEmptyCopy
+	}
+	ctx, cancel := context.WithTimeout(ctx, bulkLimit)
+	defer cancel()
+	source := func(prefix string, visit func(string, []byte) error) error {
+		records = 0
+		return scanValues(file.Scan, prefix, func(key string, value []byte) error {
+			records++
+			return visit(key, value)
+		})
+	}
+	for replaced := false; err == nil && !replaced; { // the other fleet may change Redis meanwhile
+		var seen view
+		if seen, err = look(ctx, client, 0); err == nil && seen.Fleet == at.Fleet {
+			err = ErrSameFleet
+		} else if err == nil {
+			replaced, err = replace(ctx, client, seen, at, settleTime, source)
+		}
+	}
+	return records, err
 }
 
 // IsCopy reports whether a file is some relay's copy of a fleet's state.

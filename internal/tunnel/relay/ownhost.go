@@ -43,8 +43,16 @@ func (r *Relay) Info() tunnel.Info {
 	}
 }
 
+// serveHealth answers 200 even when degraded: the relay still serves, and a load
+// balancer would otherwise drop every member at once when Redis fails.
 func (r *Relay) serveHealth(w http.ResponseWriter, _ *http.Request) {
-	WriteJSON(w, http.StatusOK, map[string]string{"status": "healthy", "service": "hvym", "server_address": r.address.String()})
+	health := map[string]any{"status": "healthy", "service": "hvym", "server_address": r.address.String()}
+	if fleet := r.options.Fleet; fleet != nil {
+		if problems := fleet.Problems(); len(problems) > 0 {
+			health["status"], health["problems"] = "degraded", problems
+		}
+	}
+	WriteJSON(w, http.StatusOK, health)
 }
 
 // WriteJSON answers a request with v.

@@ -146,10 +146,17 @@ func each(seats []*Seat, do func(*Seat)) {
 	group.Wait()
 }
 
-// Links returns how many links a key has for its tunnels.
-func (r *Relay) Links(address identity.Address) int { return len(r.seats.serving(address)) }
+// Links returns how many links for tunnels a ban on a key ends: those at its URLs, and those that it has as a delegate.
+func (r *Relay) Links(address identity.Address) (n int) {
+	for _, s := range r.seats.list() {
+		if g := s.Grant; len(g.Services) > 0 && (g.Address == address || g.Signer == address) {
+			n++
+		}
+	}
+	return n
+}
 
-// Kick ends those links, and returns their number. The key may come back.
+// Kick ends the links that serve a key's URLs, and returns their number. The key may come back.
 func (r *Relay) Kick(address identity.Address) int {
 	kicked := r.seats.serving(address)
 	each(kicked, func(s *Seat) { s.peer.End(tunnel.Refuse(tunnel.CodeKicked, "an admin of the relay ended this link")) })

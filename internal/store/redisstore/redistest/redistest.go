@@ -3,6 +3,7 @@ package redistest
 
 import (
 	"bufio"
+	"context"
 	"io"
 	"net"
 	"os"
@@ -26,6 +27,7 @@ type Server struct {
 	t       testing.TB
 	program string
 	args    []string
+	ready   string // in its log
 	cmd     *exec.Cmd
 }
 
@@ -33,24 +35,35 @@ type Server struct {
 // SAVE. args are further options, in which "PORT" stands for its port.
 func Start(t testing.TB, args ...string) *Server {
 	t.Helper()
-	s := &Server{t: t, program: testneed.Program(t, "redis-server", "install the package redis-server")}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	s.Address = listener.Addr().String()
-	_ = listener.Close()
+	s := newServer(t)
 	host, port, _ := net.SplitHostPort(s.Address)
-	s.args = []string{"--bind", host, "--port", port, "--save", "", "--dir", t.TempDir()}
+	s.args = []string{"--bind", host, "--port", port, "--save", "", "--dir", t.TempDir(), "--repl-diskless-sync-delay", "0"}
 	for _, arg := range args {
 		if arg == "PORT" {
 			arg = port
 		}
 		s.args = append(s.args, arg)
 	}
-	t.Cleanup(s.Stop)
 	s.Restart()
 	return s
+}
+
+func newServer(t testing.TB) *Server {
+	t.Helper()
+	program := testneed.Program(t, "redis-server", "install the package redis-server")
+	return &Server{Address: "127.0.0.1:" + FreePort(t), t: t, program: program, ready: "Ready to accept connections"}
+}
+
+// FreePort returns a loopback port on which nothing listens.
+func FreePort(t testing.TB) string {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = listener.Close() }()
+	_, port, _ := net.SplitHostPort(listener.Addr().String())
+	return port
 }
 
 // URL is what --store takes.
@@ -61,6 +74,18 @@ func (s *Server) Client() *redis.Client {
 	client := redisstore.Server{Address: s.Address}.Client()
 	s.t.Cleanup(func() { _ = client.Close() })
 	return client
+}
+
+// Do sends a command as Client's user, and fails the test if it is refused.
+func (s *Server) Do(command ...any) any {
+	s.t.Helper()
+	client := redisstore.Server{Address: s.Address}.Client()
+	defer func() { _ = client.Close() }()
+	reply, err := client.Do(context.Background(), command...).Result()
+	if err != nil {
+		s.t.Fatalf("%v: %v", command, err)
+	}
+	return reply
 }
 
 // Process is the running server, for signals.
@@ -89,10 +114,11 @@ func (s *Server) Restart() {
 		s.t.Fatal(err)
 	}
 	s.cmd = cmd
+	s.t.Cleanup(s.Stop)
 	defer time.AfterFunc(startLimit, func() { _ = cmd.Process.Kill() }).Stop()
 	var log []string
 	for lines := bufio.NewScanner(output); lines.Scan(); {
-		if log = append(log, lines.Text()); strings.Contains(lines.Text(), "Ready to accept connections") {
+		if log = append(log, lines.Text()); strings.Contains(lines.Text(), s.ready) {
 			go func() { _, _ = io.Copy(io.Discard, output) }()
 			return
 		}
