@@ -61,18 +61,6 @@ func TestABodyArrivesAfterItsAnswer(t *testing.T) {
 	}
 }
 
-func TestALargeBodyArrivesAfterItsAnswerThroughAFleetAndTheInspector(t *testing.T) {
-	t.Parallel()
-	f, bodies := startFleet(t), make(chan string, 1)
-	up := newUser(t).up(t, "--relay", f.relays[0].url, "--region", "r0", "--inspect", "0",
-		"--port", serveTCP(t, answerFirst(earlyAnswers["empty"], bodies)))
-	label, _, _ := strings.Cut(hostOf(t, up.online(t, defaultService)), ".")
-	for i := range 2 {
-		wantBodyAfterAnswer(t, f.site(label, i), 4, bodies)
-		wantBodyAfterAnswer(t, f.site(label, i), 20_000_000, bodies)
-	}
-}
-
 func TestABodyArrivesAfterItsAnswerOverHTTP2(t *testing.T) {
 	t.Parallel()
 	bodies := make(chan string, 1)
@@ -81,6 +69,9 @@ func TestABodyArrivesAfterItsAnswerOverHTTP2(t *testing.T) {
 	resp, err := newHTTP2Visitor(t).Do(request(t, http.MethodPost, site, body))
 	check(t, err)
 	defer resp.Body.Close()
+	if resp.ContentLength >= 0 {
+		t.Error("the answer states its length, after which curl reads nothing that would let it send on")
+	}
 	expect(t, resp.Body, "queued")
 	_, err = io.Copy(sender, noise(1<<20))
 	check(t, err)

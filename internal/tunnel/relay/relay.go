@@ -22,9 +22,12 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
+	"heavymeta.art/hvym/internal/connwatch"
+	"heavymeta.art/hvym/internal/httpserver"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/keytls"
-	"heavymeta.art/hvym/internal/socket"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/flow"
 )
@@ -81,8 +84,8 @@ type Relay struct {
 	certificate func() (tls.Certificate, error)
 	budget      *flow.Budget
 	log         *slog.Logger
-	acceptLog   *socket.AcceptLog
-	server      *http.Server
+	tracker     *connwatch.Tracker
+	server      *httpserver.Server
 	started     time.Time
 	stopped     context.Context
 	stop        context.CancelFunc
@@ -90,9 +93,11 @@ type Relay struct {
 	// These are fixed once the relay serves.
 	ownHost       *http.ServeMux
 	otherProtocol http.Handler
+	hostWarnings  HostWarnings
 	vouchers      map[string]Voucher
 	streams       map[tunnel.Kind]StreamHandler
 
+	handshakeTurns       *semaphore.Weighted
 	routes               *routes
 	seats                seats
 	sources              sourceRates
@@ -109,28 +114,29 @@ func New(options Options) *Relay {
 		options.Meter = func(identity.Address) Account { return unmetered{} }
 	}
 	r := &Relay{
-		options:     options,
-		address:     options.Key.Address(),
-		domain:      tunnel.Hostname(options.PublicURL.Host),
-		ownLabel:    strings.ToLower(options.Key.Address().String()),
-		certificate: sync.OnceValues(func() (tls.Certificate, error) { return keytls.Certificate(options.Key.Signer()) }),
-		budget:      flow.NewBudget(windowBudget, nil),
-		log:         cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
-		started:     time.Now().UTC().Truncate(time.Second),
-		streams:     map[tunnel.Kind]StreamHandler{},
-		vouchers:    map[string]Voucher{},
-		routes:      newRoutes(),
-		seats:       seats{byKey: map[identity.Address][]*Seat{}},
-		sources:     sourceRates{perMinute: options.Limits.HandshakesPerMinute, spareLoopback: asked.HandshakesPerMinute == 0},
-		visits:      newVisits(options.Limits.StreamsPerVisitor, asked.StreamsPerVisitor),
-		sourceLinks: newVisits(options.Limits.LinksPerSource, asked.LinksPerSource),
-		requests:    newTally(),
-		handshakes:  newTally(),
+		options:        options,
+		address:        options.Key.Address(),
+		domain:         tunnel.Hostname(options.PublicURL.Host),
+		ownLabel:       strings.ToLower(options.Key.Address().String()),
+		certificate:    sync.OnceValues(func() (tls.Certificate, error) { return keytls.Certificate(options.Key.Signer()) }),
+		budget:         flow.NewBudget(windowBudget, nil),
+		log:            cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+		started:        time.Now().UTC().Truncate(time.Second),
+		streams:        map[tunnel.Kind]StreamHandler{},
+		vouchers:       map[string]Voucher{},
+		routes:         newRoutes(),
+		handshakeTurns: semaphore.NewWeighted(maxHandshakes),
+		seats:          seats{byKey: map[identity.Address][]*Seat{}},
+		sources:        sourceRates{perMinute: options.Limits.HandshakesPerMinute, spareLoopback: asked.HandshakesPerMinute == 0},
+		visits:         newVisits(options.Limits.StreamsPerVisitor, asked.StreamsPerVisitor),
+		sourceLinks:    newVisits(options.Limits.LinksPerSource, asked.LinksPerSource),
+		requests:       newTally(),
+		handshakes:     newTally(),
 	}
 	r.stopped, r.stop = context.WithCancel(context.Background())
-	r.acceptLog = socket.NewAcceptLog(r.log)
+	r.tracker = r.newTracker(asked)
 	r.ownHost = r.newOwnHost()
-	r.server = r.newServer()
+	r.server = r.newServer(options.TLS, r)
 	return r
 }
 
