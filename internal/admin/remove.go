@@ -59,7 +59,7 @@ func (c Calls) kick(ctx context.Context, req manage.Request[manage.None]) (Ended
 		return ended, nil
 	case len(reach.Unconfirmed) > 0:
 		first := reach.Unconfirmed[0]
-		return ended, tunnel.Refuse(tunnel.CodeNotFound, "%s has no link to %d of the fleet's %d members; try the others, such as %s (%s)",
+		return ended, tunnel.Refuse(tunnel.CodeNotFound, "%s has no link at the members that could be asked (%d of %d); try the others, such as %s (%s)",
 			address, reach.Members-len(reach.Unconfirmed), reach.Members, first.URL, first.Reason)
 	case reach.Members > 1:
 		return ended, tunnel.Refuse(tunnel.CodeNotFound, "%s has no link to this relay, nor to another of its fleet", address)

@@ -22,7 +22,7 @@ import (
 // The fleets in this file run in this process, and so under the race detector too.
 
 // leastRights is the ACL that docs/fleet.md gives.
-const leastRights = "~hvym:* &hvym:* +del +eval +evalsha +exec +exists +get +hdel +hget +hgetall +hmget +hset +info +multi +pexpire " +
+const leastRights = "~hvym:* &hvym:* +eval +evalsha +exec +exists +get +hdel +hget +hgetall +hmget +hset +info +multi +pexpire " +
 	"+publish +sadd +select +set +smembers +srem +subscribe +time +unlink +xadd +xrange +xread"
 
 func TestFleetKicksAndBansAtEveryMember(t *testing.T) {
@@ -61,6 +61,7 @@ func TestFleetKicksAndBansAtEveryMember(t *testing.T) {
 	wantText(t, fmt.Sprint(err), "does not offer")
 
 	m[2].stop()
+	m[0].awaitMembers(t, 2)
 	if reach, err := callAt[fleet.Reach](t, m[0], http.MethodGet, admin.ConfirmPath); err != nil || len(reach.Unconfirmed) > 0 {
 		t.Errorf("after a member has left: %+v, %v", reach, err)
 	}

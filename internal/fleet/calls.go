@@ -86,11 +86,12 @@ func AskOthers[Out any](ctx context.Context, f *Fleet, method, path string, in a
 		out, err := callMember[Out](ctx, f, member, method, path, in)
 		mu.Lock()
 		defer mu.Unlock()
-		if err == nil {
+		switch {
+		case err == nil:
 			answers[member.Address] = out
-		} else if member.State == roster.Draining {
+		case member.State == roster.Draining:
 			return // it has stopped, or is ending all its links
-		} else {
+		default:
 			reach.Unconfirmed = append(reach.Unconfirmed, Unconfirmed{member.Address, member.URL, reasonFor(err)})
 		}
 		reach.Members++

@@ -111,8 +111,9 @@ func (f *Fleet) Close() {
 	f.running.Wait()
 	ctx, cancel := context.WithTimeout(context.Background(), redisLimit)
 	defer cancel()
-	if err := f.Redis.Del(ctx, alivePrefix+f.Self.Address.String()).Err(); err != nil {
-		f.Log.Warn("cannot take this relay's heartbeat out of Redis; it will expire", "error", err)
+	// The last heartbeat stays until all have read it, so that none takes this for a crash.
+	if err := f.Redis.PExpire(ctx, alivePrefix+f.Self.Address.String(), 2*beatInterval).Err(); err != nil {
+		f.Log.Warn("cannot tell Redis that this relay has left; its heartbeat will expire", "error", err)
 	}
 }
 

@@ -17,7 +17,7 @@ func Probes() []redisstore.Probe {
 	const nobody = "!check" // neither an address nor a label
 	return []redisstore.Probe{
 		{"set", routePrefix + nobody, "", "px", 1}, {"get", routePrefix + nobody}, {"pexpire", routePrefix + nobody, 1},
-		{"set", alivePrefix + nobody, "", "px", 1}, {"get", alivePrefix + nobody}, {"del", alivePrefix + nobody},
+		{"set", alivePrefix + nobody, "", "px", 1}, {"get", alivePrefix + nobody},
 		{"sadd", membersKey, nobody}, {"srem", membersKey, nobody}, {"smembers", membersKey},
 		{"publish", newsChannel, nobody}, {"subscribe", newsChannel},
 	}

@@ -3,6 +3,7 @@ package redisstore_test
 import (
 	"context"
 	"errors"
+	"flag"
 	"log/slog"
 	"maps"
 	"strings"
@@ -19,6 +20,11 @@ import (
 	"heavymeta.art/hvym/internal/store/redisstore/redistest"
 	"heavymeta.art/hvym/internal/store/storetest"
 )
+
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "8") // most tests wait for Redis, not for a core
+	m.Run()
+}
 
 var quiet = slog.New(slog.DiscardHandler)
 
