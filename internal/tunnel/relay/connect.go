@@ -64,7 +64,7 @@ func (r *Relay) serveConnect(w http.ResponseWriter, req *http.Request) {
 		return
 	}
 	// Returning frees the server's buffers, and the stack that the handshake grew.
-	go s.run()
+	go s.run() //nolint:gosec // a link outlives the request that opened it
 }
 
 func (r *Relay) checkConnect(req *http.Request) (Grant, *tunnel.Refusal) {
