@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"heavymeta.art/hvym/internal/netsim"
+	"heavymeta.art/hvym/internal/testing/netsim"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"heavymeta.art/hvym/internal/netsim"
+	"heavymeta.art/hvym/internal/testing/netsim"
 )
 
 // The contenders that targets name.

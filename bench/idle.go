@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	local "heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/identity"
-	local "heavymeta.art/hvym/internal/target"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )

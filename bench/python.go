@@ -11,8 +11,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"heavymeta.art/hvym/internal/envelope"
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/token/envelope"
 )
 
 const (

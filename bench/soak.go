@@ -16,9 +16,9 @@ import (
 	"syscall"
 	"time"
 
+	local "heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/netsim"
-	local "heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/testing/netsim"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )

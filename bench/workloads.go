@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"heavymeta.art/hvym/internal/netsim"
+	"heavymeta.art/hvym/internal/testing/netsim"
 )
 
 const stalledVisitors = 200

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"heavymeta.art/hvym/internal/sbo"
-	"heavymeta.art/hvym/internal/sbo/daemon"
+	"heavymeta.art/hvym/internal/bridge/sbo"
+	"heavymeta.art/hvym/internal/bridge/sbo/daemon"
 )
 
 const (

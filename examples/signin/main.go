@@ -11,8 +11,8 @@ import (
 	"net/http"
 	"time"
 
-	"heavymeta.art/hvym/internal/sbo/daemon"
-	"heavymeta.art/hvym/internal/sbo/signin"
+	"heavymeta.art/hvym/internal/bridge/sbo/daemon"
+	"heavymeta.art/hvym/internal/bridge/sbo/signin"
 )
 
 func main() {

@@ -15,7 +15,7 @@ import (
 	"path/filepath"
 	"syscall"
 
-	"heavymeta.art/hvym/internal/folder"
+	"heavymeta.art/hvym/internal/agent/folder"
 )
 
 // Process is what a run takes from the operating system.

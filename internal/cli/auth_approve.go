@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/sbo/daemon"
-	"heavymeta.art/hvym/internal/sbo/signin"
+	"heavymeta.art/hvym/internal/bridge/sbo/daemon"
+	"heavymeta.art/hvym/internal/bridge/sbo/signin"
 )
 
 // askDaemon makes cmd a client of the daemon.

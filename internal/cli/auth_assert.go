@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/sbo"
-	"heavymeta.art/hvym/internal/sbo/signin"
+	"heavymeta.art/hvym/internal/bridge/sbo"
+	"heavymeta.art/hvym/internal/bridge/sbo/signin"
 )
 
 // signinProof is what `auth assert` prints and `auth verify` reads.

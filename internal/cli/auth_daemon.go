@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/sbo"
-	"heavymeta.art/hvym/internal/sbo/daemon"
-	"heavymeta.art/hvym/internal/sbo/signin"
+	"heavymeta.art/hvym/internal/bridge/sbo"
+	"heavymeta.art/hvym/internal/bridge/sbo/daemon"
+	"heavymeta.art/hvym/internal/bridge/sbo/signin"
 )
 
 // socketFlag adds --socket, and returns what finds the daemon's socket.

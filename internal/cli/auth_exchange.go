@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/exchange"
-	"heavymeta.art/hvym/internal/printable"
+	"heavymeta.art/hvym/internal/bridge/openziti"
+	"heavymeta.art/hvym/internal/text/printable"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
@@ -23,7 +23,7 @@ signed, with your address as its subject. Whoever holds the token can use it.`,
 	}
 	caller := a.relayCallerFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		grant, err := callExchange[exchange.Grant](cmd.Context(), caller, exchange.TokenPath)
+		grant, err := callExchange[openziti.Grant](cmd.Context(), caller, openziti.TokenPath)
 		if err != nil {
 			return err
 		}

@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/sbo"
-	"heavymeta.art/hvym/internal/sbo/signin"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/bridge/sbo"
+	"heavymeta.art/hvym/internal/bridge/sbo/signin"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 // signinFlags adds the flags that say how to reach a domain.

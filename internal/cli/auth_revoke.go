@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/delegation"
-	"heavymeta.art/hvym/internal/fleet"
+	"heavymeta.art/hvym/internal/account/delegation"
+	"heavymeta.art/hvym/internal/server/fleet"
 )
 
 func newAuthRevokeCommand(a *app) *cobra.Command {

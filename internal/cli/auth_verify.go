@@ -9,11 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"heavymeta.art/hvym/internal/bridge/sbo"
+	"heavymeta.art/hvym/internal/bridge/sbo/signin"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/refusal"
-	"heavymeta.art/hvym/internal/sbo"
-	"heavymeta.art/hvym/internal/sbo/signin"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/jwt/rejection"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 func newAuthVerifyCommand(a *app) *cobra.Command {
@@ -90,7 +90,7 @@ func (a *app) readSigninProof(args []string) (proof signinProof, err error) {
 
 // explainSigninFailure prints a verdict only for a refusal: a failed lookup is none.
 func (a *app) explainSigninFailure(err error) error {
-	refused, ok := errors.AsType[*refusal.Error](err)
+	refused, ok := errors.AsType[*rejection.Error](err)
 	if !ok {
 		return adviseOnSignin(err)
 	}

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/envelope"
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/token/envelope"
 )
 
 // maxJSONMessage keeps long content out of a document, which is copied several times.

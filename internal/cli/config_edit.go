@@ -12,10 +12,10 @@ import (
 	"github.com/rogpeppe/go-internal/lockedfile"
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/atomicfile"
-	"heavymeta.art/hvym/internal/keystore"
-	"heavymeta.art/hvym/internal/textin"
-	"heavymeta.art/hvym/internal/tomledit"
+	"heavymeta.art/hvym/internal/identity/keystore"
+	"heavymeta.art/hvym/internal/store/atomicfile"
+	"heavymeta.art/hvym/internal/text/textin"
+	"heavymeta.art/hvym/internal/text/tomledit"
 )
 
 func newConfigSetCommand(a *app) *cobra.Command {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/envelope"
+	"heavymeta.art/hvym/internal/token/envelope"
 )
 
 // decrypted is `decrypt --json`.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/atomicfile"
-	"heavymeta.art/hvym/internal/datatoken"
+	"heavymeta.art/hvym/internal/store/atomicfile"
+	"heavymeta.art/hvym/internal/token/datatoken"
 )
 
 // destination is -o and --force.

@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/doctor"
+	"heavymeta.art/hvym/internal/agent/doctor"
+	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/keystore"
-	"heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/identity/keystore"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 

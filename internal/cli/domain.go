@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/domains"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/account/domains"
+	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -13,10 +13,10 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/domains"
-	"heavymeta.art/hvym/internal/manage"
-	"heavymeta.art/hvym/internal/textin"
-	"heavymeta.art/hvym/internal/tunnler"
+	"heavymeta.art/hvym/internal/account/domains"
+	"heavymeta.art/hvym/internal/bridge/tunnler"
+	"heavymeta.art/hvym/internal/text/textin"
+	"heavymeta.art/hvym/internal/tunnel/manage"
 )
 
 const (

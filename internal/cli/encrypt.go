@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/envelope"
+	"heavymeta.art/hvym/internal/token/envelope"
 )
 
 // encrypted is `encrypt --json`.

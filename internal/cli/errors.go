@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/printable"
+	"heavymeta.art/hvym/internal/text/printable"
 )
 
 const (

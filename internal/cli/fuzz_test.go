@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

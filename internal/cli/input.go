@@ -9,7 +9,7 @@ import (
 	"os"
 	"runtime/debug"
 
-	"heavymeta.art/hvym/internal/envelope"
+	"heavymeta.art/hvym/internal/token/envelope"
 )
 
 // messageInput is a file or stdin.

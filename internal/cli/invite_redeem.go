@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/invite"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/account/invite"
+	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/keyfile"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/identity/keyfile"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 func newKeyImportCommand(a *app) *cobra.Command {

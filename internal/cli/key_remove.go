@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/keystore"
+	"heavymeta.art/hvym/internal/identity/keystore"
 )
 
 func newKeyRemoveCommand(a *app) *cobra.Command {

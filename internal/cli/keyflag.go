@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/keyfile"
-	"heavymeta.art/hvym/internal/keystore"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/identity/keyfile"
+	"heavymeta.art/hvym/internal/identity/keystore"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 const (

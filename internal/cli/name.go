@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"heavymeta.art/hvym/internal/account/names"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/names"
 )
 
 func newNameCommand(a *app) *cobra.Command {

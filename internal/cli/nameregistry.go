@@ -6,10 +6,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/stellar/go-stellar-sdk/xdr"
 
-	"heavymeta.art/hvym/internal/chainnames"
+	"heavymeta.art/hvym/internal/account/names"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/names"
-	"heavymeta.art/hvym/internal/soroban"
+	"heavymeta.art/hvym/internal/stellar/chainnames"
+	"heavymeta.art/hvym/internal/stellar/soroban"
 )
 
 // A nameRegistry is where names are kept, as one key sees it.

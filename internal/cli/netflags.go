@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/tcpport"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/server/tcpport"
+	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 func parseDuration(text string) (time.Duration, error) {

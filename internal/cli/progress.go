@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"heavymeta.art/hvym/internal/printable"
+	"heavymeta.art/hvym/internal/text/printable"
 )
 
 const (

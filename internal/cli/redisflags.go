@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/certs"
+	"heavymeta.art/hvym/internal/server/certs"
 	"heavymeta.art/hvym/internal/store/redisstore"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 const (

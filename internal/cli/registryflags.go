@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/chainregistry"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/soroban"
+	"heavymeta.art/hvym/internal/stellar/chainregistry"
+	"heavymeta.art/hvym/internal/stellar/soroban"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/admin"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/printable"
+	"heavymeta.art/hvym/internal/server/admin"
+	"heavymeta.art/hvym/internal/text/printable"
 )
 
 func newRelayStatusCommand(a *app) *cobra.Command {

@@ -9,10 +9,10 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/fleet"
+	"heavymeta.art/hvym/internal/server/fleet"
+	"heavymeta.art/hvym/internal/server/tcpport"
 	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/store/redisstore"
-	"heavymeta.art/hvym/internal/tcpport"
 )
 
 func newRelayCopyStoreCommand(a *app) *cobra.Command {

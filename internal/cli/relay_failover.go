@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/chainregistry"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/soroban"
+	"heavymeta.art/hvym/internal/stellar/chainregistry"
+	"heavymeta.art/hvym/internal/stellar/soroban"
 )
 
 func newRelayFailoverCommand(a *app) *cobra.Command {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/fleet"
+	"heavymeta.art/hvym/internal/server/fleet"
 )
 
 func newRelayListCommand(a *app) *cobra.Command {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"heavymeta.art/hvym/internal/account/invite"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/invite"
 )
 
 func newRelayMembersCommand(a *app) *cobra.Command {

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"net/http"
 
-	"heavymeta.art/hvym/internal/admin"
-	"heavymeta.art/hvym/internal/fleet"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/manage"
+	"heavymeta.art/hvym/internal/server/admin"
+	"heavymeta.art/hvym/internal/server/fleet"
 	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/tunnel/manage"
 )
 
 // changeEverywhere makes a call that changes a relay's store, and waits for the rest of

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/exchange"
+	"heavymeta.art/hvym/internal/bridge/openziti"
 )
 
 func newRelayRotateExchangeKeyCommand(a *app) *cobra.Command {
@@ -17,7 +17,7 @@ func newRelayRotateExchangeKeyCommand(a *app) *cobra.Command {
 	}
 	caller := a.relayCallerFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		rotation, err := callExchange[exchange.Rotation](cmd.Context(), caller, exchange.RotatePath)
+		rotation, err := callExchange[openziti.Rotation](cmd.Context(), caller, openziti.RotatePath)
 		if err != nil {
 			return err
 		}

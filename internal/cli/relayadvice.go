@@ -5,9 +5,9 @@ import (
 	"crypto/x509"
 	"errors"
 
+	"heavymeta.art/hvym/internal/identity/keystore"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/keystore"
-	"heavymeta.art/hvym/internal/proxydial"
+	"heavymeta.art/hvym/internal/netx/proxydial"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )

@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/manage"
 	"heavymeta.art/hvym/internal/tunnel/client"
+	"heavymeta.art/hvym/internal/tunnel/manage"
 )
 
 // A relayCaller is the flags of a command that makes management calls.

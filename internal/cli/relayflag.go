@@ -7,9 +7,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"heavymeta.art/hvym/internal/certs"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/server/certs"
+	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 

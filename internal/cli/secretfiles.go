@@ -4,8 +4,8 @@ import (
 	"io/fs"
 	"os"
 
-	"heavymeta.art/hvym/internal/folder"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/agent/folder"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 // Every file that is read through this file counts as a secret, and `tunnel up`

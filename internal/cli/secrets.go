@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 const (

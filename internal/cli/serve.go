@@ -9,23 +9,22 @@ import (
 	"slices"
 	"time"
 
+	"github.com/redis/go-redis/v9"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/redis/go-redis/v9"
-
-	"heavymeta.art/hvym/internal/access"
-	"heavymeta.art/hvym/internal/cores"
-	"heavymeta.art/hvym/internal/fleet"
+	"heavymeta.art/hvym/internal/account/names"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/manage"
-	"heavymeta.art/hvym/internal/names"
-	"heavymeta.art/hvym/internal/soroban"
+	"heavymeta.art/hvym/internal/netx/cores"
+	"heavymeta.art/hvym/internal/server/access"
+	"heavymeta.art/hvym/internal/server/fleet"
+	"heavymeta.art/hvym/internal/server/usage"
+	"heavymeta.art/hvym/internal/stellar/soroban"
 	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/store/redisstore"
 	"heavymeta.art/hvym/internal/tunnel/client"
+	"heavymeta.art/hvym/internal/tunnel/manage"
 	"heavymeta.art/hvym/internal/tunnel/relay"
-	"heavymeta.art/hvym/internal/usage"
 )
 
 // serveParts make up `serve`, each in a file serve_*.go. Each step runs in this order.

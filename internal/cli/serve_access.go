@@ -10,9 +10,9 @@ import (
 	"strings"
 	"syscall"
 
-	"heavymeta.art/hvym/internal/access"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/server/access"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 // maxAllowFile holds some 250,000 addresses.

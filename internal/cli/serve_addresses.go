@@ -6,8 +6,8 @@ import (
 	"net/url"
 	"strings"
 
-	"heavymeta.art/hvym/internal/socket"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/netx/socket"
+	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

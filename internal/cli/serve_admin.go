@@ -1,7 +1,7 @@
 package cli
 
 import (
-	"heavymeta.art/hvym/internal/admin"
+	"heavymeta.art/hvym/internal/server/admin"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 	"heavymeta.art/hvym/internal/tunnel/relay"

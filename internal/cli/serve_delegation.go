@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"heavymeta.art/hvym/internal/delegation"
+	"heavymeta.art/hvym/internal/account/delegation"
 	"heavymeta.art/hvym/internal/identity"
 )
 

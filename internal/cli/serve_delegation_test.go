@@ -7,11 +7,11 @@ import (
 	"testing"
 	"time"
 
-	"heavymeta.art/hvym/internal/access"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/manage"
+	"heavymeta.art/hvym/internal/server/access"
 	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/store/storetest"
+	"heavymeta.art/hvym/internal/tunnel/manage"
 	"heavymeta.art/hvym/internal/tunnel/relay"
 )
 

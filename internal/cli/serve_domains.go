@@ -3,8 +3,8 @@ package cli
 import (
 	"time"
 
-	"heavymeta.art/hvym/internal/domains"
-	"heavymeta.art/hvym/internal/tunnler"
+	"heavymeta.art/hvym/internal/account/domains"
+	"heavymeta.art/hvym/internal/bridge/tunnler"
 )
 
 const domainSweepInterval = time.Hour

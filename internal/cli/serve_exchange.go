@@ -3,7 +3,7 @@ package cli
 import (
 	"cmp"
 
-	"heavymeta.art/hvym/internal/exchange"
+	"heavymeta.art/hvym/internal/bridge/openziti"
 )
 
 func serveExchange(s *station) servePart {
@@ -18,9 +18,9 @@ func serveExchange(s *station) servePart {
 	}
 	attach := func() error {
 		if audience != "" {
-			signer := exchange.Signer{Store: s.store, Issuer: cmp.Or(issuer, s.relay.PublicURL().String()), Audience: audience}
+			signer := openziti.Signer{Store: s.store, Issuer: cmp.Or(issuer, s.relay.PublicURL().String()), Audience: audience}
 			signer.AddTo(s.api)
-			s.relay.Handle("GET "+exchange.KeysPath, signer)
+			s.relay.Handle("GET "+openziti.KeysPath, signer)
 		}
 		return nil
 	}

@@ -8,11 +8,11 @@ import (
 	"strings"
 	"time"
 
-	"heavymeta.art/hvym/internal/fleet"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/manage"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/server/fleet"
+	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/tunnel/manage"
 	"heavymeta.art/hvym/internal/tunnel/relay"
 	"heavymeta.art/hvym/internal/tunnel/roster"
 )

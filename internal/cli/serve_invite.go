@@ -1,6 +1,6 @@
 package cli
 
-import "heavymeta.art/hvym/internal/invite"
+import "heavymeta.art/hvym/internal/account/invite"
 
 func serveInvites(s *station) servePart {
 	return servePart{attach: func() error {

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/server/usage"
 	"heavymeta.art/hvym/internal/tunnel/relay"
-	"heavymeta.art/hvym/internal/usage"
 )
 
 func serveLimits(s *station) servePart {

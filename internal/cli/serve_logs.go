@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"strings"
 
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 func serveLogs(s *station) servePart {

@@ -1,8 +1,6 @@
 package cli
 
-import (
-	"heavymeta.art/hvym/internal/metrics"
-)
+import "heavymeta.art/hvym/internal/server/metrics"
 
 func serveMetrics(s *station) servePart {
 	var listen string

@@ -3,9 +3,9 @@ package cli
 import (
 	"fmt"
 
-	"heavymeta.art/hvym/internal/chainnames"
-	"heavymeta.art/hvym/internal/names"
-	"heavymeta.art/hvym/internal/soroban"
+	"heavymeta.art/hvym/internal/account/names"
+	"heavymeta.art/hvym/internal/stellar/chainnames"
+	"heavymeta.art/hvym/internal/stellar/soroban"
 )
 
 // serveNames keeps names in the relay's store, or reads them from a contract.

@@ -1,6 +1,6 @@
 package cli
 
-import "heavymeta.art/hvym/internal/private"
+import "heavymeta.art/hvym/internal/tunnel/private"
 
 // servePrivate carries diallers to private services.
 func servePrivate(s *station) servePart {

@@ -5,8 +5,8 @@ import (
 	"math"
 	"time"
 
-	"heavymeta.art/hvym/internal/chainregistry"
-	"heavymeta.art/hvym/internal/soroban"
+	"heavymeta.art/hvym/internal/stellar/chainregistry"
+	"heavymeta.art/hvym/internal/stellar/soroban"
 	"heavymeta.art/hvym/internal/tunnel/relay"
 )
 

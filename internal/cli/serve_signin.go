@@ -3,7 +3,7 @@ package cli
 import (
 	"time"
 
-	"heavymeta.art/hvym/internal/sbo/authority"
+	"heavymeta.art/hvym/internal/bridge/sbo/authority"
 )
 
 func serveSignIn(s *station) servePart {

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"heavymeta.art/hvym/internal/soroban"
+	"heavymeta.art/hvym/internal/stellar/soroban"
 )
 
 const networkCheckPatience = 5 * time.Second

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"heavymeta.art/hvym/internal/access"
-	"heavymeta.art/hvym/internal/fleet"
+	"heavymeta.art/hvym/internal/server/access"
+	"heavymeta.art/hvym/internal/server/fleet"
 	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/store/redisstore"
 )

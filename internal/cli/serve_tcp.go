@@ -5,8 +5,8 @@ import (
 	"errors"
 	"net"
 
-	"heavymeta.art/hvym/internal/tcpport"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/server/tcpport"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 func serveTCP(s *station) servePart {

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"heavymeta.art/hvym/internal/certs"
+	"heavymeta.art/hvym/internal/server/certs"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"heavymeta.art/hvym/internal/certs"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/server/certs"
+	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -6,8 +6,8 @@ import (
 	"io/fs"
 	"strings"
 
-	"heavymeta.art/hvym/internal/certs"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/server/certs"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 const (

@@ -1,7 +1,7 @@
 package cli
 
 import (
-	"heavymeta.art/hvym/internal/certs"
+	"heavymeta.art/hvym/internal/server/certs"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -1,6 +1,6 @@
 package cli
 
-import "heavymeta.art/hvym/internal/tunnler"
+import "heavymeta.art/hvym/internal/bridge/tunnler"
 
 // serveTunnler admits the clients of the Python relay, such as Metavinci.
 func serveTunnler(s *station) servePart {

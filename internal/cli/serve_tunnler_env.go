@@ -8,9 +8,9 @@ import (
 	"net/url"
 	"strings"
 
+	"heavymeta.art/hvym/internal/bridge/tunnler"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/textin"
-	"heavymeta.art/hvym/internal/tunnler"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 const (

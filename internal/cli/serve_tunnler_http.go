@@ -3,8 +3,8 @@ package cli
 import (
 	"errors"
 
-	"heavymeta.art/hvym/internal/textin"
-	"heavymeta.art/hvym/internal/tunnler"
+	"heavymeta.art/hvym/internal/bridge/tunnler"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 // serveTunnlerHTTP comes after every other part that wraps the relay, so that they see paths without the prefix.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/soroban"
+	"heavymeta.art/hvym/internal/stellar/soroban"
 )
 
 // sorobanFlags say how a command reaches a Stellar network, and what it may spend there.

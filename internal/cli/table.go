@@ -5,7 +5,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"heavymeta.art/hvym/internal/printable"
+	"heavymeta.art/hvym/internal/text/printable"
 )
 
 // printTable prints rows in columns, or document under --json. Cells may come from a relay.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/macaroon"
+	"heavymeta.art/hvym/internal/token/macaroon"
 )
 
 func newTokenAttenuateCommand(a *app) *cobra.Command {

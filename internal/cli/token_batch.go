@@ -9,9 +9,9 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"heavymeta.art/hvym/internal/batch"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/text/textin"
+	"heavymeta.art/hvym/internal/token/batch"
 )
 
 // verifyBatch is `token verify --batch`. Blank lines get no result.

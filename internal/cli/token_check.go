@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/printable"
-	"heavymeta.art/hvym/internal/vectors"
+	"heavymeta.art/hvym/internal/text/printable"
+	"heavymeta.art/hvym/internal/token/vectors"
 )
 
 // checkReport is `token check --json`.

@@ -6,7 +6,7 @@ import (
 	"unicode/utf8"
 
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/strictjson"
+	"heavymeta.art/hvym/internal/text/strictjson"
 )
 
 // claimFlag is --claim or --claim-json. Both append to one list, which keeps

@@ -4,11 +4,11 @@ import (
 	"errors"
 	"path/filepath"
 
-	"heavymeta.art/hvym/internal/datatoken"
-	"heavymeta.art/hvym/internal/hvymfile"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/macaroon"
+	"heavymeta.art/hvym/internal/token/datatoken"
+	"heavymeta.art/hvym/internal/token/hvymfile"
+	"heavymeta.art/hvym/internal/token/macaroon"
 )
 
 // reasonVersion refuses a .hvym file of a newer format.

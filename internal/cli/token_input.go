@@ -7,11 +7,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/datatoken"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/macaroon"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/text/textin"
+	"heavymeta.art/hvym/internal/token/datatoken"
+	"heavymeta.art/hvym/internal/token/macaroon"
 )
 
 // maxTokenInput leaves room for the largest TUNNEL token as wrapped UTF-16.

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/printable"
-	"heavymeta.art/hvym/internal/tokenkind"
+	"heavymeta.art/hvym/internal/text/printable"
+	"heavymeta.art/hvym/internal/token/tokenkind"
 )
 
 const notVerified = "Not verified: anyone could have written this. Check it with `hvym token verify`.\n\n"

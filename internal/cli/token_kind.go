@@ -3,7 +3,7 @@ package cli
 import (
 	"fmt"
 
-	"heavymeta.art/hvym/internal/tokenkind"
+	"heavymeta.art/hvym/internal/token/tokenkind"
 )
 
 // otherKind reports a JWT that the token commands can name, but not check.

@@ -11,12 +11,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/datatoken"
-	"heavymeta.art/hvym/internal/envelope"
-	"heavymeta.art/hvym/internal/hvymfile"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/macaroon"
+	"heavymeta.art/hvym/internal/token/datatoken"
+	"heavymeta.art/hvym/internal/token/envelope"
+	"heavymeta.art/hvym/internal/token/hvymfile"
+	"heavymeta.art/hvym/internal/token/macaroon"
 )
 
 // mintFlagTypes lists, for each flag that not every type takes, the types that do.

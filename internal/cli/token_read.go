@@ -8,10 +8,10 @@ import (
 	"os"
 	"strings"
 
-	"heavymeta.art/hvym/internal/datatoken"
-	"heavymeta.art/hvym/internal/hvymfile"
-	"heavymeta.art/hvym/internal/macaroon"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/text/textin"
+	"heavymeta.art/hvym/internal/token/datatoken"
+	"heavymeta.art/hvym/internal/token/hvymfile"
+	"heavymeta.art/hvym/internal/token/macaroon"
 )
 
 // maxDataText is the longest DATA token, with room for wrapped lines.

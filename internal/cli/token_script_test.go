@@ -7,7 +7,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"heavymeta.art/hvym/internal/datatoken"
+	"heavymeta.art/hvym/internal/token/datatoken"
 )
 
 // scriptDamage is `damage HOW VALUE FILE`, which writes a copy of FILE to "damaged":

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/macaroon"
+	"heavymeta.art/hvym/internal/token/macaroon"
 )
 
 // tokenSummary is what may be shown of an ACCESS, SECRET or DATA token.

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"time"
 
+	"heavymeta.art/hvym/internal/bridge/sbo"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/sbo"
 )
 
 // tokenTime is a time claim as people read it. Both fields are empty if the

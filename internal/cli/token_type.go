@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/macaroon"
+	"heavymeta.art/hvym/internal/token/macaroon"
 )
 
 // The values of --type, and of "type" under --json.

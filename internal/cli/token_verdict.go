@@ -6,7 +6,7 @@ import (
 	"strconv"
 
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/strictjson"
+	"heavymeta.art/hvym/internal/text/strictjson"
 )
 
 // verdict is one result of `token verify`, under --json or --batch.

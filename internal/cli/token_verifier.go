@@ -11,7 +11,7 @@ import (
 
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/macaroon"
+	"heavymeta.art/hvym/internal/token/macaroon"
 )
 
 // reasonNoKey is for a line of a batch that takes a key which cannot be loaded.

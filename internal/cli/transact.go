@@ -7,7 +7,7 @@ import (
 	"github.com/stellar/go-stellar-sdk/xdr"
 
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/soroban"
+	"heavymeta.art/hvym/internal/stellar/soroban"
 )
 
 // contractCall is a change that the user asked for.

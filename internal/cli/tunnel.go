@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/cores"
-	"heavymeta.art/hvym/internal/folder"
+	"heavymeta.art/hvym/internal/agent/folder"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/netx/cores"
+	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 

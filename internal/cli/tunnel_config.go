@@ -11,9 +11,9 @@ import (
 	"strconv"
 	"strings"
 
+	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/printable"
-	"heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/text/printable"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/delegation"
+	"heavymeta.art/hvym/internal/account/delegation"
 	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"

@@ -12,12 +12,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/private"
-	"heavymeta.art/hvym/internal/socket"
-	"heavymeta.art/hvym/internal/splice"
+	"heavymeta.art/hvym/internal/netx/socket"
+	"heavymeta.art/hvym/internal/netx/splice"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 	"heavymeta.art/hvym/internal/tunnel/mux"
+	"heavymeta.art/hvym/internal/tunnel/private"
 )
 
 const (

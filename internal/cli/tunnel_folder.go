@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/folder"
-	"heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/agent/folder"
+	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 

@@ -15,9 +15,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/inspect"
-	"heavymeta.art/hvym/internal/inspect/ui"
-	"heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/agent/inspect"
+	"heavymeta.art/hvym/internal/agent/inspect/ui"
+	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 

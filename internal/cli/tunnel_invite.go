@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"heavymeta.art/hvym/internal/invite"
+	"heavymeta.art/hvym/internal/account/invite"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )

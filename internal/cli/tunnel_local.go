@@ -6,9 +6,9 @@ import (
 	"net"
 	"net/url"
 
-	"heavymeta.art/hvym/internal/access"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/tcpport"
+	"heavymeta.art/hvym/internal/server/access"
+	"heavymeta.art/hvym/internal/server/tcpport"
 	"heavymeta.art/hvym/internal/tunnel/client"
 	"heavymeta.art/hvym/internal/tunnel/relay"
 )

@@ -9,9 +9,9 @@ import (
 	"sync"
 	"time"
 
+	"heavymeta.art/hvym/internal/account/names"
+	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/names"
-	"heavymeta.art/hvym/internal/target"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )

@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/private"
 	"heavymeta.art/hvym/internal/tunnel/client"
+	"heavymeta.art/hvym/internal/tunnel/private"
 )
 
 func (u *tunnelUp) privateFlag(cmd *cobra.Command) {

@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/delegation"
+	"heavymeta.art/hvym/internal/account/delegation"
+	"heavymeta.art/hvym/internal/agent/protect"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/protect"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 

@@ -3,8 +3,8 @@ package cli
 import (
 	"errors"
 
-	"heavymeta.art/hvym/internal/target"
-	"heavymeta.art/hvym/internal/tunnler"
+	"heavymeta.art/hvym/internal/agent/target"
+	"heavymeta.art/hvym/internal/bridge/tunnler"
 )
 
 // The values of --protocol, besides tunnler.Protocol.

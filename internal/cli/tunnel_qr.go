@@ -3,7 +3,7 @@ package cli
 import (
 	"io"
 
-	"heavymeta.art/hvym/internal/qrtext"
+	"heavymeta.art/hvym/internal/text/qrtext"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 

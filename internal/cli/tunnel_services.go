@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/net/http/httpguts"
 
+	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/target"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )

@@ -11,7 +11,7 @@ import (
 	"github.com/charmbracelet/lipgloss"
 	"github.com/charmbracelet/x/ansi"
 
-	"heavymeta.art/hvym/internal/printable"
+	"heavymeta.art/hvym/internal/text/printable"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 

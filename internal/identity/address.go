@@ -13,7 +13,7 @@ import (
 	"filippo.io/edwards25519"
 	"github.com/stellar/go-stellar-sdk/strkey"
 
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 // encodedLength is the number of characters in an address or a secret.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/stellar/go-stellar-sdk/strkey"
 
-	"heavymeta.art/hvym/internal/textin"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 // ErrNotSecret means that the text does not have the shape of a secret.

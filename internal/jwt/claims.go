@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"heavymeta.art/hvym/internal/strictjson"
+	"heavymeta.art/hvym/internal/text/strictjson"
 )
 
 // lastSecond ends the year 9999, the last that RFC 3339 can write.

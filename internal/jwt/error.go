@@ -1,9 +1,9 @@
 package jwt
 
-import "heavymeta.art/hvym/internal/refusal"
+import "heavymeta.art/hvym/internal/jwt/rejection"
 
 // A Reason says why a token was refused. Scripts match on these values.
-type Reason = refusal.Reason
+type Reason = rejection.Reason
 
 // The reasons for refusing a token.
 const (
@@ -22,6 +22,6 @@ const (
 
 // An Error is the refusal of a token. Every error from parsing or verifying is
 // an *Error.
-type Error = refusal.Error
+type Error = rejection.Error
 
-var refuse = refusal.Errorf
+var refuse = rejection.Errorf

@@ -10,7 +10,7 @@ import (
 	"unicode/utf8"
 
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/strictjson"
+	"heavymeta.art/hvym/internal/text/strictjson"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 	"github.com/gorilla/websocket"
 
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/identity/keytls"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/keytls"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 	"heavymeta.art/hvym/internal/tunnel/wsconn"
 )

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"heavymeta.art/hvym/internal/certs"
+	"heavymeta.art/hvym/internal/server/certs"
 	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/store/redisstore"
 	"heavymeta.art/hvym/internal/store/redisstore/redistest"

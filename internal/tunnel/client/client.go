@@ -17,9 +17,9 @@ import (
 	"sync"
 	"time"
 
+	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/target"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -8,9 +8,9 @@ import (
 	"net/http"
 	"net/url"
 
-	"heavymeta.art/hvym/internal/proxydial"
-	"heavymeta.art/hvym/internal/socket"
-	"heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/agent/target"
+	"heavymeta.art/hvym/internal/netx/proxydial"
+	"heavymeta.art/hvym/internal/netx/socket"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

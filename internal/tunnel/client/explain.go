@@ -12,7 +12,7 @@ import (
 
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/page"
+	"heavymeta.art/hvym/internal/netx/page"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )

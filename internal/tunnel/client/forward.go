@@ -9,11 +9,11 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"heavymeta.art/hvym/internal/httpproxy"
-	"heavymeta.art/hvym/internal/rewrite"
-	"heavymeta.art/hvym/internal/socket"
-	"heavymeta.art/hvym/internal/splice"
-	"heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/agent/rewrite"
+	"heavymeta.art/hvym/internal/agent/target"
+	"heavymeta.art/hvym/internal/netx/httpproxy"
+	"heavymeta.art/hvym/internal/netx/socket"
+	"heavymeta.art/hvym/internal/netx/splice"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )

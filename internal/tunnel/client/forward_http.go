@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"heavymeta.art/hvym/internal/httpproxy"
-	"heavymeta.art/hvym/internal/page"
-	"heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/agent/target"
+	"heavymeta.art/hvym/internal/netx/httpproxy"
+	"heavymeta.art/hvym/internal/netx/page"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )

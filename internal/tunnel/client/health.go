@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"heavymeta.art/hvym/internal/target"
+	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -6,7 +6,7 @@ import (
 	"net"
 
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/socket"
+	"heavymeta.art/hvym/internal/netx/socket"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )

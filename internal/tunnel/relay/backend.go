@@ -8,7 +8,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"heavymeta.art/hvym/internal/httpproxy"
+	"heavymeta.art/hvym/internal/netx/httpproxy"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )

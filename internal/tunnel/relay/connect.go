@@ -10,8 +10,8 @@ import (
 
 	"github.com/gorilla/websocket"
 
-	"heavymeta.art/hvym/internal/httpserver"
 	"heavymeta.art/hvym/internal/jwt"
+	"heavymeta.art/hvym/internal/netx/httpserver"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 	"heavymeta.art/hvym/internal/tunnel/roster"

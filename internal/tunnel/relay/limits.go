@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"heavymeta.art/hvym/internal/connwatch"
+	"heavymeta.art/hvym/internal/netx/connwatch"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"heavymeta.art/hvym/internal/httpproxy"
+	"heavymeta.art/hvym/internal/netx/httpproxy"
 )
 
 // An origin is who really sent a request, and how.

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"strings"
 
-	"heavymeta.art/hvym/internal/page"
+	"heavymeta.art/hvym/internal/netx/page"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"net/http"
 
-	"heavymeta.art/hvym/internal/httpproxy"
-	"heavymeta.art/hvym/internal/page"
+	"heavymeta.art/hvym/internal/netx/httpproxy"
+	"heavymeta.art/hvym/internal/netx/page"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )
 

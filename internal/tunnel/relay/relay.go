@@ -24,10 +24,10 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"heavymeta.art/hvym/internal/connwatch"
-	"heavymeta.art/hvym/internal/httpserver"
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/keytls"
+	"heavymeta.art/hvym/internal/identity/keytls"
+	"heavymeta.art/hvym/internal/netx/connwatch"
+	"heavymeta.art/hvym/internal/netx/httpserver"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/flow"
 )

@@ -7,8 +7,8 @@ import (
 	"net"
 	"net/http"
 
-	"heavymeta.art/hvym/internal/connwatch"
-	"heavymeta.art/hvym/internal/httpserver"
+	"heavymeta.art/hvym/internal/netx/connwatch"
+	"heavymeta.art/hvym/internal/netx/httpserver"
 )
 
 func (r *Relay) newTracker(asked Limits) *connwatch.Tracker {

@@ -7,9 +7,9 @@ import (
 	"net/netip"
 	"time"
 
-	"heavymeta.art/hvym/internal/connwatch"
-	"heavymeta.art/hvym/internal/socket"
-	"heavymeta.art/hvym/internal/splice"
+	"heavymeta.art/hvym/internal/netx/connwatch"
+	"heavymeta.art/hvym/internal/netx/socket"
+	"heavymeta.art/hvym/internal/netx/splice"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"time"
 
-	"heavymeta.art/hvym/internal/httpproxy"
-	"heavymeta.art/hvym/internal/httpserver"
+	"heavymeta.art/hvym/internal/netx/httpproxy"
+	"heavymeta.art/hvym/internal/netx/httpserver"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

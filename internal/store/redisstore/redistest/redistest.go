@@ -15,7 +15,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"heavymeta.art/hvym/internal/store/redisstore"
-	"heavymeta.art/hvym/internal/testneed"
+	"heavymeta.art/hvym/internal/testing/testneed"
 )
 
 const startLimit = 30 * time.Second

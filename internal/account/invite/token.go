@@ -1,0 +1,153 @@
+// Package invite lets an admin admit a key with a token that works once.
+//
+// token.go has the two install tokens of vtc-service 0.7.0. A relay keeps its
+// invites in a [Registry], and a key uses one with [Redeem].
+package invite
+
+import (
+	"crypto/rand"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/jwt"
+	"heavymeta.art/hvym/internal/text/strictjson"
+)
+
+// What vtc-service fixes.
+const (
+	Audience        = "vtc-install"
+	SessionAudience = "vtc-install-session"
+	DefaultTTL      = 15 * time.Minute
+	SessionTTL      = 5 * time.Minute
+
+	subject = "install"
+	keyInfo = "vtc-install-jwt-key/v2"
+)
+
+// ErrInvalid is the only error of verification, so that it tells nothing.
+var ErrInvalid = errors.New("invalid install token")
+
+var encode = base64.RawURLEncoding.EncodeToString
+
+// Registered are the claims of both kinds of token.
+type Registered struct {
+	Issuer   string `json:"iss"`
+	Subject  string `json:"sub"`
+	Audience string `json:"aud"`
+	Expires  int64  `json:"exp"`
+	IssuedAt int64  `json:"iat"`
+	ID       string `json:"jti"`
+}
+
+// Claims are an invite's.
+type Claims struct {
+	Registered
+	Nonce string `json:"cnonce"`
+	// EphemeralKey belongs to the format. Only a passkey ceremony would use it.
+	EphemeralKey string `json:"epubkey"`
+	// Holder is the did:key that alone may redeem the invite, or empty for any.
+	Holder string `json:"admin_did"`
+}
+
+// SessionClaims say that the subject has signed an invite's nonce.
+type SessionClaims struct {
+	Registered
+	InviteID string `json:"install_jti"`
+}
+
+// A Signer mints and verifies both kinds of token.
+type Signer struct {
+	key  identity.Key
+	root identity.Address
+}
+
+// NewSigner derives the signing key from a relay's key, or a fleet's.
+func NewSigner(root identity.Key) (Signer, error) {
+	key, err := root.Subkey(keyInfo)
+	return Signer{key, root.Address()}, err
+}
+
+// Mint returns an invite for holder, or for any key if that is zero.
+func (s Signer) Mint(holder identity.Address, now time.Time, ttl time.Duration) (string, Claims, error) {
+	claims := Claims{
+		Registered:   s.registered(subject, Audience, now, ttl),
+		Nonce:        encode(random(32)),
+		EphemeralKey: encode(identity.GenerateKey().Address().PublicKey()),
+		Holder:       DID(holder),
+	}
+	token, err := s.sign(claims)
+	return token, claims, err
+}
+
+// Verify checks an invite. Whether it is still unused is for the Registry to say.
+func (s Signer) Verify(token string, now time.Time) (claims Claims, err error) {
+	if !s.open(token, &claims) || !claims.hold(Audience, now) || claims.Subject != subject {
+		return Claims{}, ErrInvalid
+	}
+	return claims, nil
+}
+
+// MintSession returns the token that lets holder complete an invite.
+func (s Signer) MintSession(holder identity.Address, inviteID string, now time.Time) (string, error) {
+	return s.sign(SessionClaims{s.registered(DID(holder), SessionAudience, now, SessionTTL), inviteID})
+}
+
+// VerifySession checks what MintSession made.
+func (s Signer) VerifySession(token string, now time.Time) (claims SessionClaims, err error) {
+	if !s.open(token, &claims) || !claims.hold(SessionAudience, now) {
+		return SessionClaims{}, ErrInvalid
+	}
+	return claims, nil
+}
+
+// Issuer returns the relay or fleet that an invite names. It verifies nothing.
+func Issuer(token string) (identity.Address, error) {
+	var claims Registered
+	jws, err := jwt.Parse(token)
+	if err != nil || json.Unmarshal(jws.Payload, &claims) != nil || claims.Audience != Audience {
+		return identity.Address{}, ErrInvalid
+	}
+	return parseDID(claims.Issuer)
+}
+
+func (s Signer) registered(subject, audience string, now time.Time, ttl time.Duration) Registered {
+	return Registered{DID(s.root), subject, audience, now.Add(ttl).Unix(), now.Unix(), newUUID()}
+}
+
+func (r Registered) hold(audience string, now time.Time) bool {
+	return r.Audience == audience && now.Unix() < r.Expires
+}
+
+func (s Signer) sign(claims any) (string, error) {
+	object, err := json.Marshal(claims)
+	if err != nil {
+		return "", err
+	}
+	members, err := strictjson.Members(object)
+	if err != nil {
+		return "", err
+	}
+	return jwt.Sign(s.key, jwt.TypeJWT, members)
+}
+
+func (s Signer) open(token string, claims any) bool {
+	jws, err := jwt.Parse(token)
+	return err == nil && jws.Verify(jwt.TypeJWT, s.key.Address()) == nil && json.Unmarshal(jws.Payload, claims) == nil
+}
+
+func random(size int) []byte {
+	b := make([]byte, size)
+	_, _ = rand.Read(b) // it never fails
+	return b
+}
+
+// newUUID returns one of version 4.
+func newUUID() string {
+	b := random(16)
+	b[6], b[8] = b[6]&0x0f|0x40, b[8]&0x3f|0x80
+	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
+}

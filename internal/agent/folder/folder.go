@@ -1,0 +1,99 @@
+// Package folder serves the files of one directory over HTTP, inside the
+// process: no port is opened, so nothing can go round a tunnel's protection.
+//
+// Start at [Open]. resolve.go decides what a path may reach, and secret.go
+// keeps the process's own secret files out of it.
+package folder
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+
+	"heavymeta.art/hvym/internal/netx/httpproxy"
+)
+
+// ErrPrivate is the cause when a folder would give away the private directory.
+var ErrPrivate = errors.New("it overlaps hvym's own directory, which holds your keys")
+
+// A Folder answers requests as a target.Transport does. It is safe for concurrent use.
+type Folder struct {
+	*httpproxy.Transport
+	path   string
+	root   *os.Root
+	server *http.Server
+
+	secrets atomic.Pointer[[]Secret]
+}
+
+// Open starts to serve path. It refuses a folder that contains the directory
+// private, which need not exist yet, or lies inside it.
+func Open(path, private string) (*Folder, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkShareable(path, private); err != nil {
+		if pathErr, ok := errors.AsType[*os.PathError](err); ok {
+			err = pathErr.Err
+		}
+		return nil, fmt.Errorf("cannot serve the folder %s: %w", path, err)
+	}
+	root, err := os.OpenRoot(path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot serve the folder: %w", err)
+	}
+	pipes := &pipeListener{conns: make(chan net.Conn), closed: make(chan struct{})}
+	f := &Folder{Transport: &httpproxy.Transport{Dial: pipes.dial}, path: path, root: root}
+	f.server = &http.Server{Handler: http.HandlerFunc(f.serve), ErrorLog: log.New(io.Discard, "", 0)} //nolint:gosec // only whole heads, already read, arrive
+	go func() { _ = f.server.Serve(pipes) }()
+	return f, nil
+}
+
+func (f *Folder) String() string { return "the folder " + f.path }
+
+// Close ends the requests in progress.
+func (f *Folder) Close() error {
+	f.CloseIdleConnections()
+	return errors.Join(f.server.Close(), f.root.Close())
+}
+
+func checkShareable(path, private string) error {
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	} else if !info.IsDir() {
+		return errors.New("it is not a directory")
+	}
+	if within(private, path) || within(path, private) {
+		return ErrPrivate
+	}
+	return nil
+}
+
+// within compares files and not names, which links and letter case would defeat.
+func within(inner, outer string) bool {
+	want, err := os.Stat(outer)
+	if err != nil {
+		return false
+	}
+	for resolved := false; ; inner = filepath.Dir(inner) {
+		if !resolved {
+			if actual, err := filepath.EvalSymlinks(inner); err == nil {
+				inner, resolved = actual, true
+			}
+		}
+		if info, err := os.Stat(inner); err == nil && os.SameFile(info, want) {
+			return true
+		}
+		if inner == filepath.Dir(inner) {
+			return false
+		}
+	}
+}

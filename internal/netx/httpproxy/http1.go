@@ -1,0 +1,133 @@
+package httpproxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"heavymeta.art/hvym/internal/netx/socket"
+	"heavymeta.art/hvym/internal/netx/splice"
+)
+
+var errUnaskedUpgrade = errors.New("the response switches protocols, which the request did not ask for")
+
+// A keeper decides what becomes of a wire after an exchange.
+type keeper interface {
+	// readResponse reads one head, which may be an interim one.
+	readResponse(w *wire, req *http.Request) (*http.Response, error)
+	// keep takes a wire that is open and has nothing left to read.
+	keep(w *wire)
+}
+
+// http1 is an exchange over HTTP/1.1.
+type http1 struct {
+	exchange
+	wire      *wire
+	keeper    keeper
+	keepAlive bool
+}
+
+// roundTrip sends req on w, and returns once the response's head has arrived.
+func roundTrip(w *wire, req *http.Request, k keeper) (*http.Response, error) {
+	h := &http1{wire: w, keeper: k}
+	h.begin(req, h)
+	w.expectHead()
+	resp, err := h.run(req)
+	if err != nil {
+		h.fail()
+	}
+	return resp, err
+}
+
+func (h *http1) run(req *http.Request) (*http.Response, error) {
+	if err := h.send(req); err != nil {
+		return nil, err
+	}
+	resp, err := h.readHead(req)
+	if err != nil {
+		return nil, err
+	}
+	if resp.StatusCode == http.StatusSwitchingProtocols {
+		resp.Header.Add("Connection", "Upgrade") // small servers forget it
+		if RemoveHopByHop(resp.Header); Upgrade(req.Header) == "" || Upgrade(resp.Header) == "" {
+			return nil, errUnaskedUpgrade
+		}
+		h.detach()
+		resp.Body = &upgraded{splice.Unread(h.wire.conn, h.wire.reader), h.upload}
+		return resp, nil
+	}
+	delete(resp.Header, "Upgrade") // a server may advertise one on any response; it concerns this hop only
+	RemoveHopByHop(resp.Header)
+	h.keepAlive = !resp.Close
+	h.adopt(resp)
+	return resp, nil
+}
+
+// send writes the request. A body goes on in the background, since the
+// response may begin, or end, before it does.
+func (h *http1) send(req *http.Request) error {
+	w := h.wire.borrowWriter()
+	m := message{header: req.Header, length: req.ContentLength, trailer: &req.Trailer}
+	if h.upload != nil {
+		m.body = h.upload
+	}
+	writeStrings(w, req.Method, " ", Target(req), " HTTP/1.1\r\nHost: ", req.Host, "\r\n")
+	m.writeHead(w)
+	if m.body == nil {
+		defer returnWriter(w)
+		return w.Flush()
+	}
+	go func() {
+		err := m.writeBody(w)
+		returnWriter(w)
+		// After a failed write the response may say why, so its reader keeps the connection.
+		var writeErr *splice.WriteError
+		if err != nil && !errors.As(err, &writeErr) {
+			h.abort()
+		}
+		h.upload.stop(err)
+	}()
+	return nil
+}
+
+// readHead returns the final response. Interim ones share its size limit.
+func (h *http1) readHead(req *http.Request) (*http.Response, error) {
+	for {
+		resp, err := h.keeper.readResponse(h.wire, req)
+		switch {
+		case err != nil:
+			return nil, err
+		case resp.StatusCode < 100:
+			return nil, fmt.Errorf("the response has status %d", resp.StatusCode)
+		case isFinal(resp.StatusCode):
+			h.wire.expectBody()
+			return resp, nil
+		}
+	}
+}
+
+func isFinal(status int) bool { return status >= 200 || status == http.StatusSwitchingProtocols }
+
+func (h *http1) release() {
+	if h.keepAlive && h.buffered() == 0 {
+		h.keeper.keep(h.wire)
+	} else {
+		h.close()
+	}
+}
+
+func (h *http1) close() { h.wire.close() }
+
+// abort resets the connection: a FIN would wait behind an unread upload.
+func (h *http1) abort() { socket.Abort(h.wire.conn) }
+
+func (h *http1) buffered() int { return h.wire.reader.Buffered() }
+
+// gone is nil for a socket, on which only a write can tell.
+func (h *http1) gone() <-chan struct{} {
+	if stream, ok := h.wire.conn.(interface{ Context() context.Context }); ok {
+		return stream.Context().Done()
+	}
+	return nil
+}

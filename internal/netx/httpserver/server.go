@@ -1,0 +1,135 @@
+// Package httpserver is a net/http server that is fit for strangers: every wait
+// on a visitor ends, in HTTP/1 and HTTP/2, with and without TLS. Start at [New].
+//
+// net/http has timeouts only for a whole message, which would cut long streams,
+// and none for the headers of HTTP/2.
+package httpserver
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"heavymeta.art/hvym/internal/netx/connwatch"
+	"heavymeta.art/hvym/internal/netx/socket"
+)
+
+// Options configure a Server.
+type Options struct {
+	Tracker *connwatch.Tracker
+	// TLS, if not nil, makes the server speak HTTPS.
+	TLS         *tls.Config
+	HeaderBytes int
+	// These are the times for a request's headers, between requests, and for a visitor who takes nothing.
+	Header, Idle, Stall time.Duration
+	Log                 *slog.Logger
+}
+
+// A Server serves HTTP/1 and HTTP/2.
+type Server struct {
+	// Handler may be replaced before Serve. It must bound its own reads of a body; see [Server.BoundBody].
+	Handler http.Handler
+
+	options Options
+	server  *http.Server
+}
+
+// New returns a Server that is ready to Serve.
+func New(options Options, handler http.Handler) *Server {
+	// TLS ends in a Conn, so net/http tells the versions apart by their first bytes.
+	protocols := new(http.Protocols)
+	protocols.SetHTTP1(true)
+	protocols.SetUnencryptedHTTP2(true)
+	s := &Server{Handler: handler, options: options}
+	s.server = &http.Server{
+		Handler:                      http.HandlerFunc(s.serveRequest),
+		Protocols:                    protocols,
+		MaxHeaderBytes:               options.HeaderBytes,
+		ReadHeaderTimeout:            options.Header,
+		IdleTimeout:                  options.Idle,
+		DisableGeneralOptionsHandler: true,
+		ErrorLog:                     slog.NewLogLogger(options.Log.Handler(), slog.LevelDebug),
+		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
+			return context.WithValue(ctx, connKey{}, conn)
+		},
+		ConnState: func(conn net.Conn, state http.ConnState) {
+			if c, ok := conn.(*Conn); ok {
+				c.noteState(state)
+			}
+		},
+	}
+	return s
+}
+
+// Serve returns nil after Shutdown or Close.
+func (s *Server) Serve(inner net.Listener) error {
+	options := &s.options
+	if options.TLS != nil && len(options.TLS.NextProtos) == 0 {
+		options.TLS = options.TLS.Clone()
+		options.TLS.NextProtos = []string{"h2", "http/1.1"}
+	}
+	err := s.server.Serve(listener{options.Tracker.Listen(socket.PaceAccepted(inner)), options})
+	if errors.Is(err, http.ErrServerClosed) {
+		return nil
+	}
+	return err
+}
+
+// Shutdown takes no new connections, and waits for requests until ctx ends.
+func (s *Server) Shutdown(ctx context.Context) error { return s.server.Shutdown(ctx) }
+
+// Close ends every connection that has not been upgraded.
+func (s *Server) Close() error { return s.server.Close() }
+
+type listener struct {
+	net.Listener
+	options *Options
+}
+
+func (l listener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	return newConn(conn.(*connwatch.Conn), l.options), nil
+}
+
+func (s *Server) serveRequest(w http.ResponseWriter, req *http.Request) {
+	c := ConnOf(req)
+	req.TLS = c.tlsState
+	if req.ProtoMajor == 1 {
+		c.watched.HeaderArrived()
+	} else {
+		stream := newStreamWriter(w, c)
+		defer stream.finish()
+		w = stream
+	}
+	s.Handler.ServeHTTP(w, req)
+}
+
+const (
+	// maxBodyTime is ample for the forms and JSON that a server reads itself.
+	maxBodyTime = 30 * time.Second
+	// maxLinger is how long an answered visitor may go on sending.
+	maxLinger = 2 * time.Second
+)
+
+// BoundBody is for a handler that reads a small body, or none. Without it net/http
+// waits for ever for a body that was announced, even before it sends the answer.
+func (s *Server) BoundBody(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		if req.ContentLength != 0 {
+			controller := http.NewResponseController(w)
+			_ = controller.SetReadDeadline(time.Now().Add(min(s.options.Stall, maxBodyTime)))
+			if req.ProtoMajor == 1 {
+				w.Header().Set("Connection", "close") // or a late body would be read as the next request
+				defer func() { _ = controller.SetReadDeadline(time.Now().Add(min(s.options.Stall, maxLinger))) }()
+			}
+		}
+		next.ServeHTTP(w, req)
+	})
+}

@@ -1,0 +1,95 @@
+// Package private carries services that only listed keys can reach, and that no relay can read.
+//
+// The two ends run TLS with their own keys through a stream that relays splice. Start
+// at [Dial] and [Gate], which are the ends; relay.go is the part between them.
+package private
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"time"
+
+	"heavymeta.art/hvym/internal/netx/socket"
+)
+
+const (
+	// protocol is the ALPN name, which keeps these handshakes apart from a link's.
+	protocol = "hvym.private.v1"
+
+	handshakeTimeout = 10 * time.Second
+	// dialTimeout also covers a relay's wait for a client that is reconnecting, and the target's accept.
+	dialTimeout = 45 * time.Second
+	// endTimeout bounds the wait for an end of the stream that is already due.
+	endTimeout = 10 * time.Second
+)
+
+// A Status is the byte that answers a dialler: once from the relay, and once from the gate, inside TLS.
+type Status byte
+
+// The statuses. Each but the first is an error.
+const (
+	statusOK Status = 0
+
+	ErrOffline     Status = 1
+	ErrBusy        Status = 2
+	ErrLimited     Status = 3
+	ErrNotAdmitted Status = 4
+	statusNotHere  Status = 5 // only between the members of a fleet
+
+	ErrNotListed    Status = 16
+	ErrTargetDown   Status = 17
+	ErrWrongService Status = 18
+)
+
+var (
+	relayReasons = map[Status]string{
+		ErrOffline:     "no private service of that name is online at this relay",
+		ErrBusy:        "the service has as many connections as the relay allows",
+		ErrLimited:     "the service is over its rate or quota at the relay",
+		ErrNotAdmitted: "the relay takes dials only from an admitted key itself",
+		statusNotHere:  "the route is not at this relay",
+	}
+	gateReasons = map[Status]string{
+		ErrNotListed:    "the service does not list this key",
+		ErrTargetDown:   "the tunnel is online, but the service behind it is not answering",
+		ErrWrongService: "the relay led to another service of that key",
+	}
+)
+
+func (s Status) Error() string { return relayReasons[s] + gateReasons[s] }
+
+// The errors that show interference, or a broken path.
+var (
+	ErrImpostor = errors.New("the other end did not prove the address that was dialled")
+	ErrCut      = errors.New("the connection was cut")
+)
+
+// readStatus takes only the given reasons, so that a relay cannot speak for a gate.
+func readStatus(conn net.Conn, reasons map[Status]string) error {
+	var answer [1]byte
+	if _, err := io.ReadFull(conn, answer[:]); err != nil {
+		return fmt.Errorf("there was no answer (a relay may be too old for private services): %w", err)
+	}
+	switch status := Status(answer[0]); {
+	case status == statusOK:
+		return nil
+	case reasons[status] != "":
+		return status
+	}
+	return fmt.Errorf("refused with the unknown status %d", answer[0])
+}
+
+func writeStatus(conn net.Conn, status Status) error {
+	_, err := conn.Write([]byte{byte(status)})
+	return err
+}
+
+// refuse waits for the dialler to leave, since closing first could overtake the status.
+func refuse(conn net.Conn, status Status) {
+	_ = conn.SetDeadline(time.Now().Add(endTimeout))
+	if writeStatus(conn, status) == nil && socket.CloseWrite(conn) == nil {
+		_, _ = conn.Read(make([]byte, 1))
+	}
+}
