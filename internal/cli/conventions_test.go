@@ -5,11 +5,11 @@ import (
 	"io"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/identity"
 )
 
@@ -17,7 +17,7 @@ import (
 func runInProcess(t *testing.T, home string, stdout io.Writer, args ...string) (code int, stderr string) {
 	t.Helper()
 	var messages strings.Builder
-	code = Run(t.Context(), Process{
+	code = Run(t.Context(), command.Process{
 		Args: args, Stdin: strings.NewReader(""), Stdout: stdout, Stderr: &messages,
 		Getenv: func(name string) string { return map[string]string{"HVYM_HOME": home}[name] },
 	})
@@ -25,7 +25,7 @@ func runInProcess(t *testing.T, home string, stdout io.Writer, args ...string) (
 }
 
 func TestEveryCommandHasAnExample(t *testing.T) {
-	walk(Command(), func(cmd *cobra.Command) {
+	command.Walk(Command(), func(cmd *cobra.Command) {
 		if cmd.Short == "" || !strings.Contains(cmd.Example, cmd.CommandPath()) {
 			t.Errorf("%s needs a summary, and an example that runs it", cmd.CommandPath())
 		}
@@ -42,7 +42,7 @@ func TestSecretsAreNeverEchoed(t *testing.T) {
 	check := func(value string, args ...string) {
 		var stdout strings.Builder
 		code, stderr := runInProcess(t, home, &stdout, append(args, "--json")...)
-		if code == exitOK || strings.Contains(stdout.String()+stderr, value[5:25]) || !json.Valid([]byte(stdout.String())) {
+		if code == command.ExitOK || strings.Contains(stdout.String()+stderr, value[5:25]) || !json.Valid([]byte(stdout.String())) {
 			t.Errorf("%q: exit %d\n%s%s", args, code, &stdout, stderr)
 		}
 	}
@@ -55,7 +55,7 @@ func TestSecretsAreNeverEchoed(t *testing.T) {
 		check(value, "key", "import", "name", value)
 		check(value, "config", "set", "key", value)
 		check(value, "config", "unset", value)
-		walk(Command(), func(cmd *cobra.Command) {
+		command.Walk(Command(), func(cmd *cobra.Command) {
 			cmd.Flags().VisitAll(func(flag *pflag.Flag) {
 				// The unknown flag keeps a command that accepts the value from running.
 				check(value, append(strings.Fields(cmd.CommandPath())[1:], "--"+flag.Name+"="+value, "--unknown")...)
@@ -70,7 +70,7 @@ func (fullDisk) Write([]byte) (int, error) { return 0, io.ErrShortWrite }
 
 func TestFailedWriteFailsTheRun(t *testing.T) {
 	for _, arg := range []string{"version", "--help"} {
-		if code, stderr := runInProcess(t, t.TempDir(), fullDisk{}, arg); code != exitFailure || !strings.Contains(stderr, "cannot write") {
+		if code, stderr := runInProcess(t, t.TempDir(), fullDisk{}, arg); code != command.ExitFailure || !strings.Contains(stderr, "cannot write") {
 			t.Errorf("%s: exit %d, %q", arg, code, stderr)
 		}
 	}
@@ -81,34 +81,5 @@ func TestErrorsAreEscaped(t *testing.T) {
 	_, stderr := runInProcess(t, t.TempDir(), &stdout, "--json", "--\x1b[2J\u009b\u202e")
 	if all := stdout.String() + stderr; strings.ContainsAny(all, "\x1b\u009b\u202e") || !strings.Contains(stderr, `\x1b[2J`) {
 		t.Errorf("got %q", all)
-	}
-}
-
-func TestParseDuration(t *testing.T) {
-	for text, want := range map[string]time.Duration{
-		"0": 0, "90": 90 * time.Second, "90s": 90 * time.Second, "1h30m": 90 * time.Minute,
-		"7d": 168 * time.Hour, "1.5d": 36 * time.Hour, "1d12h": 36 * time.Hour,
-	} {
-		if got, err := parseDuration(text); got != want || err != nil {
-			t.Errorf("%q: got %v (%v), want %v", text, got, err, want)
-		}
-	}
-	for _, text := range []string{"", "-1", "d", "1w", "1d5", "1h2d", "1d-1h", "213504d", "106751d24h", "99999999999"} {
-		if got, err := parseDuration(text); err == nil {
-			t.Errorf("%q was read as %v", text, got)
-		}
-	}
-}
-
-func TestParseTime(t *testing.T) {
-	for _, text := range []string{"1700000000", "2023-11-14T22:13:20Z", "2023-11-14T23:13:20+01:00"} {
-		if got, err := parseTime(text); got.Unix() != 1700000000 || err != nil {
-			t.Errorf("%q: got %v (%v)", text, got, err)
-		}
-	}
-	for _, text := range []string{"", "-1", "1700000000000", "2023-11-14"} {
-		if got, err := parseTime(text); err == nil {
-			t.Errorf("%q was read as %v", text, got)
-		}
 	}
 }

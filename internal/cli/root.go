@@ -6,6 +6,20 @@ import (
 	"sync"
 
 	"github.com/spf13/cobra"
+
+	"heavymeta.art/hvym/internal/cli/authcmd"
+	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/cli/configcmd"
+	"heavymeta.art/hvym/internal/cli/cryptcmd"
+	"heavymeta.art/hvym/internal/cli/doctorcmd"
+	"heavymeta.art/hvym/internal/cli/domaincmd"
+	"heavymeta.art/hvym/internal/cli/invitecmd"
+	"heavymeta.art/hvym/internal/cli/keycmd"
+	"heavymeta.art/hvym/internal/cli/namecmd"
+	"heavymeta.art/hvym/internal/cli/relaycmd"
+	"heavymeta.art/hvym/internal/cli/servecmd"
+	"heavymeta.art/hvym/internal/cli/tokencmd"
+	"heavymeta.art/hvym/internal/cli/tunnelcmd"
 )
 
 // Sections of the top-level help, in order.
@@ -23,56 +37,50 @@ var keepCommandOrder = sync.OnceFunc(func() { cobra.EnableCommandSorting = false
 // verbAliases are the other spellings of a verb, under whichever command it stands.
 var verbAliases = map[string][]string{"list": {"ls"}, "rm": {"remove"}}
 
-// topCommand is a top-level command that may not have been built yet.
-type topCommand struct {
-	group, name string
-	build       func(*app) *cobra.Command
-}
-
 // topCommands lists every top-level command, under its section of the help.
-func topCommands() []topCommand {
-	return []topCommand{
-		{groupTunnels, "tunnel", newTunnelCommand},
-		{groupTunnels, "name", newNameCommand},
-		{groupTunnels, "domain", newDomainCommand},
+func topCommands() []command.TopLevel {
+	return []command.TopLevel{
+		{Group: groupTunnels, Name: "tunnel", Build: tunnelcmd.New},
+		{Group: groupTunnels, Name: "name", Build: namecmd.New},
+		{Group: groupTunnels, Name: "domain", Build: domaincmd.New},
 
-		{groupTokens, "token", newTokenCommand},
-		{groupTokens, "encrypt", newEncryptCommand},
-		{groupTokens, "decrypt", newDecryptCommand},
-		{groupTokens, "session", newSessionCommand},
-		{groupTokens, "auth", newAuthCommand},
+		{Group: groupTokens, Name: "token", Build: tokencmd.New},
+		{Group: groupTokens, Name: "encrypt", Build: cryptcmd.NewEncrypt},
+		{Group: groupTokens, Name: "decrypt", Build: cryptcmd.NewDecrypt},
+		{Group: groupTokens, Name: "session", Build: cryptcmd.NewSession},
+		{Group: groupTokens, Name: "auth", Build: authcmd.New},
 
-		{groupSetup, "key", newKeyCommand},
-		{groupSetup, "config", newConfigCommand},
-		{groupSetup, "doctor", newDoctorCommand},
-		{groupSetup, "version", newVersionCommand},
+		{Group: groupSetup, Name: "key", Build: keycmd.New},
+		{Group: groupSetup, Name: "config", Build: configcmd.New},
+		{Group: groupSetup, Name: "doctor", Build: doctorcmd.New},
+		{Group: groupSetup, Name: "version", Build: newVersionCommand},
 
-		{groupOperators, "serve", newServeCommand},
-		{groupOperators, "relay", newRelayCommand},
-		{groupOperators, "invite", newInviteCommand},
+		{Group: groupOperators, Name: "serve", Build: servecmd.New},
+		{Group: groupOperators, Name: "relay", Build: relaycmd.New},
+		{Group: groupOperators, Name: "invite", Build: invitecmd.New},
 	}
 }
 
 // commandsFor returns the command that args begin with, or else all of them.
 // Declaring every flag of every command takes longer than verifying a token.
-func (a *app) commandsFor(args []string) []topCommand {
-	for _, top := range a.commands {
-		if len(args) > 0 && args[0] == top.name {
-			return []topCommand{top}
+func commandsFor(a *command.App, args []string) []command.TopLevel {
+	for _, top := range a.Commands {
+		if len(args) > 0 && args[0] == top.Name {
+			return []command.TopLevel{top}
 		}
 	}
-	return a.commands
+	return a.Commands
 }
 
 // Command returns the whole command tree, for generating manuals and completions.
 func Command() *cobra.Command {
-	return newRootCommand(newApp(Process{
+	return newRootCommand(command.NewApp(command.Process{
 		Stdin: strings.NewReader(""), Stdout: io.Discard, Stderr: io.Discard, Getenv: func(string) string { return "" },
-	}), nil)
+	}, version(), topCommands()), nil)
 }
 
 // newRootCommand builds as much of the tree as it takes to run args.
-func newRootCommand(a *app, args []string) *cobra.Command {
+func newRootCommand(a *command.App, args []string) *cobra.Command {
 	keepCommandOrder()
 	var showVersion bool
 	root := &cobra.Command{
@@ -82,25 +90,25 @@ func newRootCommand(a *app, args []string) *cobra.Command {
 A Stellar key is the only account.`,
 		Example: `  hvym tunnel up --port 9999
   hvym token mint --aud "$(hvym key address)"`,
-		Args:              noSubcommand,
+		Args:              command.NoSubcommand,
 		SilenceErrors:     true,
 		SilenceUsage:      true,
 		DisableAutoGenTag: true,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			switch {
 			case showVersion:
-				return a.printVersion()
-			case a.json:
+				return printVersion(a)
+			case a.JSON:
 				return missingSubcommand(cmd)
 			}
 			return cmd.Help()
 		},
 	}
-	root.SetIn(a.stdin)
-	root.SetOut(a.stdout)
-	root.SetErr(a.stderr)
+	root.SetIn(a.Stdin)
+	root.SetOut(a.Stdout)
+	root.SetErr(a.Stderr)
 	root.SetFlagErrorFunc(explainFlagError)
-	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON, also on failure")
+	root.PersistentFlags().BoolVar(&a.JSON, "json", false, "print JSON, also on failure")
 	root.Flags().BoolVar(&showVersion, "version", false, "print the version")
 	root.AddGroup(
 		&cobra.Group{ID: groupTunnels, Title: "Tunnels:"},
@@ -108,47 +116,39 @@ A Stellar key is the only account.`,
 		&cobra.Group{ID: groupSetup, Title: "Keys and settings:"},
 		&cobra.Group{ID: groupOperators, Title: "For relay operators:"},
 	)
-	commands := a.commandsFor(args)
-	root.CompletionOptions.DisableDefaultCmd = len(commands) < len(a.commands) // args name another command
+	commands := commandsFor(a, args)
+	root.CompletionOptions.DisableDefaultCmd = len(commands) < len(a.Commands) // args name another command
 	for _, top := range commands {
-		cmd := top.build(a)
-		cmd.GroupID = top.group
+		cmd := top.Build(a)
+		cmd.GroupID = top.Group
 		root.AddCommand(cmd)
 	}
 	addBuiltins(root)
-	walk(root, a.applyConventions)
+	command.Walk(root, func(cmd *cobra.Command) { applyConventions(a, cmd) })
 	return root
 }
 
 // applyConventions gives every command the same behaviour: a verb has its
 // aliases, a parent insists on a subcommand, arguments are refused unless
 // declared, and settings are filled in before the command runs.
-func (a *app) applyConventions(cmd *cobra.Command) {
+func applyConventions(a *command.App, cmd *cobra.Command) {
 	cmd.Aliases = verbAliases[cmd.Name()]
 	if !cmd.Runnable() {
-		cmd.Args = noSubcommand
+		cmd.Args = command.NoSubcommand
 		cmd.RunE = func(cmd *cobra.Command, _ []string) error { return missingSubcommand(cmd) }
 		return
 	}
 	if cmd.Args == nil {
-		cmd.Args = argCount(0, 0)
+		cmd.Args = command.ArgCount(0, 0)
 		cmd.ValidArgsFunction = cobra.NoFileCompletions
 	}
 	run := cmd.RunE
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		a.started = true
-		a.jsonLines = a.jsonLines || cmd.Annotations[jsonLinesAnnotation] != ""
-		if err := a.applySettings(cmd); err != nil {
+		a.Started = true
+		a.JSONLines = a.JSONLines || cmd.Annotations[command.JSONLinesAnnotation] != ""
+		if err := a.ApplySettings(cmd); err != nil {
 			return err
 		}
 		return run(cmd, args)
-	}
-}
-
-// walk visits cmd and every command below it.
-func walk(cmd *cobra.Command, visit func(*cobra.Command)) {
-	visit(cmd)
-	for _, child := range cmd.Commands() {
-		walk(child, visit)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 	"unicode/utf16"
 
+	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
 )
@@ -23,7 +24,7 @@ func mintTestToken(tb testing.TB, audience identity.Address) string {
 }
 
 func runTokenVerify(tb testing.TB, stdin string, stdout io.Writer, flags ...string) int {
-	return Run(tb.Context(), Process{
+	return Run(tb.Context(), command.Process{
 		Args:  append([]string{"token", "verify"}, flags...),
 		Stdin: strings.NewReader(stdin), Stdout: stdout, Stderr: io.Discard, Getenv: func(string) string { return "" },
 	})
@@ -54,25 +55,9 @@ func TestTokenVerifyReadsAwkwardInput(t *testing.T) {
 				Reason jwt.Reason
 			}
 			err := json.Unmarshal(stdout.Bytes(), &got)
-			if err != nil || got.Reason != c.want || got.Valid != (c.want == "") || got.Valid != (code == exitOK) {
+			if err != nil || got.Reason != c.want || got.Valid != (c.want == "") || got.Valid != (code == command.ExitOK) {
 				t.Errorf("%s, %s: exit %d, %s", name, mode, code, &stdout)
 			}
-		}
-	}
-}
-
-func TestClaimsStayOnOneHarmlessLine(t *testing.T) {
-	if got, want := string(jsonOnOneLine([]byte("{\n \"a\": \"é \u009b\"\n}"))), `{"a":"é \u009b"}`; got != want {
-		t.Errorf("got %q, want %q", got, want)
-	}
-}
-
-func TestRelativeSeconds(t *testing.T) {
-	for offset, want := range map[int64]string{
-		0: "now", 59: "in 59s", 3480: "in 58m", 3600: "in 1h", -5400: "1h30m ago", 90000: "in 1d1h", -400 * 86400: "1y35d ago",
-	} {
-		if got := relativeSeconds(offset); got != want {
-			t.Errorf("%d: got %q, want %q", offset, got, want)
 		}
 	}
 }
@@ -86,7 +71,7 @@ func BenchmarkVerifyBatch(b *testing.B) {
 		input.WriteString(mintTestToken(b, relay) + "\n")
 	}
 	for b.Loop() {
-		if code := runTokenVerify(b, input.String(), io.Discard, "--batch", "--aud", relay.String()); code != exitOK {
+		if code := runTokenVerify(b, input.String(), io.Discard, "--batch", "--aud", relay.String()); code != command.ExitOK {
 			b.Fatalf("exit %d", code)
 		}
 	}

@@ -7,34 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"heavymeta.art/hvym/internal/cli/command"
 )
-
-// argCount accepts from least to most arguments. It never repeats them: a
-// recovery phrase typed without quotes arrives as a dozen.
-func argCount(least, most int) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		switch {
-		case len(args) < least:
-			return usagef("an argument is missing; usage: %s", cmd.UseLine())
-		case len(args) > most:
-			return usagef("too many arguments; usage: %s", cmd.UseLine())
-		}
-		return nil
-	}
-}
-
-// noSubcommand validates a parent's arguments: any that is left is no known command.
-func noSubcommand(cmd *cobra.Command, args []string) error {
-	if len(args) == 0 {
-		return nil
-	}
-	err := usagef("unknown command %q for %q", args[0], cmd.CommandPath())
-	cmd.SuggestionsMinimumDistance = 2
-	if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
-		return withHint(err, "did you mean `%s %s`?", cmd.CommandPath(), near[0])
-	}
-	return err
-}
 
 func missingSubcommand(cmd *cobra.Command) error {
 	var names []string
@@ -43,13 +18,13 @@ func missingSubcommand(cmd *cobra.Command) error {
 			names = append(names, child.Name())
 		}
 	}
-	return usagef("%s needs a command: %s", cmd.CommandPath(), strings.Join(names, ", "))
+	return command.Usagef("%s needs a command: %s", cmd.CommandPath(), strings.Join(names, ", "))
 }
 
 func explainFlagError(cmd *cobra.Command, err error) error {
 	// After a mistyped command, its flags are unknown too. The command is the cause.
 	if args := cmd.Flags().Args(); cmd.HasSubCommands() && len(args) > 0 {
-		return noSubcommand(cmd, args)
+		return command.NoSubcommand(cmd, args)
 	}
 	// pflag repeats all of an unknown flag, which may have a secret run into it.
 	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok {
@@ -57,14 +32,14 @@ func explainFlagError(cmd *cobra.Command, err error) error {
 		if unknown.GetSpecifiedShortnames() != "" {
 			dashes = "-"
 		}
-		if name := unknown.GetSpecifiedName(); len(name) < shortestDamaged {
+		if name := unknown.GetSpecifiedName(); len(name) < command.ShortestDamaged {
 			return fmt.Errorf("unknown flag: %s%s", dashes, name)
 		}
 		return errors.New("unknown flag, too long to show")
 	}
 	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
 		flag := invalid.GetFlag()
-		return fmt.Errorf("--%s: %w", flag.Name, explainValue(flag, invalid.GetValue(), invalid.Unwrap()))
+		return fmt.Errorf("--%s: %w", flag.Name, command.ExplainValue(flag, invalid.GetValue(), invalid.Unwrap()))
 	}
 	return err
 }
@@ -93,7 +68,7 @@ func runHelp(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if err := noSubcommand(topic, rest); err != nil {
+	if err := command.NoSubcommand(topic, rest); err != nil {
 		return err
 	}
 	topic.InitDefaultHelpFlag()

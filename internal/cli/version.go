@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"heavymeta.art/hvym/internal/cli/command"
 )
 
 // releaseVersion is set by the linker in a release build.
@@ -22,17 +24,17 @@ func version() string {
 	return "devel"
 }
 
-func newVersionCommand(a *app) *cobra.Command {
+func newVersionCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use:     "version",
 		Short:   "Print the version",
 		Example: "  hvym version --json",
-		RunE:    func(*cobra.Command, []string) error { return a.printVersion() },
+		RunE:    func(*cobra.Command, []string) error { return printVersion(a) },
 	}
 }
 
-func (a *app) printVersion() error {
-	return a.printValue("hvym "+version(), map[string]string{
+func printVersion(a *command.App) error {
+	return a.PrintValue("hvym "+version(), map[string]string{
 		"version": version(), "go": runtime.Version(), "os": runtime.GOOS, "arch": runtime.GOARCH,
 	})
 }

@@ -1,220 +1,72 @@
-// Package domains lets a key serve its tunnel at a host name of its own.
-//
-// A key makes a [Claim] with [Registry.Add]. The claim counts for nothing, and
-// so blocks no one, until [Registry.Verify] finds a DNS record that names the key.
 package domains
 
 import (
-	"context"
-	"crypto/rand"
 	"errors"
-	"net/url"
-	"slices"
+	"fmt"
 	"strings"
 	"time"
 
 	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
+// The methods of proof. A claim's method chooses which record its owner is
+// told to make; either record verifies it.
 const (
-	maxPerKey = 5
-	claimLife = 72 * time.Hour
-
-	// The store has each key's claims, and the route of each verified domain.
-	claimsPrefix = "domain-claims/"
-	routePrefix  = "domain/"
+	CNAME = "cname"
+	TXT   = "txt"
 )
 
-// A Registry holds a relay's custom domains. It is safe for concurrent use.
-type Registry struct {
-	store    store.Store
-	relayURL *url.URL
-	domain   string
-	resolver resolver
-	now      func() time.Time
+const (
+	TxtLabel  = "_hvym-verify."
+	MaxDomain = 253 - len(TxtLabel)
+	MaxToken  = 128
+)
 
-	adds, lookups allowance
+// A Request is what a key chooses about its claim. Empty fields have defaults.
+type Request struct {
+	Service string `json:"service"`
+	Method  string `json:"method"`
 }
 
-// New returns the registry of a relay whose tunnels are below domain. It asks
-// the DNS server at dnsServer, or the system's if that is empty.
-func New(s store.Store, domain, dnsServer string) *Registry {
-	return &Registry{
-		store: s, domain: domain, resolver: resolver(dnsServer), now: time.Now,
-		relayURL: &url.URL{Scheme: "https", Host: domain},
-		adds:     allowance{what: "claims", perKey: 20, total: 60},
-		lookups:  allowance{what: "verifications", perKey: 10, total: 300},
-	}
+// A Registration is one key's interest in one domain.
+type Registration struct {
+	Domain string           `json:"domain"`
+	Owner  identity.Address `json:"owner"`
+	Request
+	Token    string    `json:"token"`
+	Created  time.Time `json:"created"`
+	Verified time.Time `json:"verified,omitzero"`
 }
 
-// SetRelayURL gives the scheme and port of domains' URLs. It must come before any other use.
-func (r *Registry) SetRelayURL(u *url.URL) { r.relayURL = u }
+// IsVerified reports whether the domain leads to the claim's owner.
+func (c Registration) IsVerified() bool { return !c.Verified.IsZero() }
 
-// Resolve implements relay.Domains.
-func (r *Registry) Resolve(hostname string) (tunnel.Route, bool, error) {
-	if !isHostname(hostname) {
-		return tunnel.Route{}, false, nil
-	}
-	held, found, err := store.Load[holder](r.store, routePrefix+hostname)
-	return tunnel.Route(held), found, err
+// A Record is a DNS record.
+type Record struct {
+	Type  string `json:"type"`
+	Name  string `json:"name"`
+	Value string `json:"value"`
 }
 
-// A holder is a stored route.
-type holder struct {
-	Address identity.Address `json:"address"`
-	Service string           `json:"service"`
+// Parse returns a domain in lower case, without a final dot.
+func Parse(text string) (string, error) {
+	domain := strings.ToLower(strings.TrimSuffix(strings.TrimSpace(text), "."))
+	if !IsHostname(domain) {
+		return "", fmt.Errorf("a domain is a name such as www.example.com, of up to %d ASCII characters (xn-- for others), with no scheme, port or wildcard", MaxDomain)
+	}
+	return domain, nil
 }
 
-// Add makes a claim, or changes the service and method of one that owner has.
-func (r *Registry) Add(ctx context.Context, owner identity.Address, domain string, wish Wish) (Claim, error) {
-	fresh, err := r.checked(Claim{Domain: domain, Owner: owner, Wish: wish, Token: rand.Text(), Created: r.second()})
-	if err == nil {
-		err = r.adds.take(owner, r.now())
-	}
-	if err != nil {
-		return Claim{}, err
-	}
-	var claim Claim
-	err = r.store.Update(ctx, func(tx store.Tx) error {
-		claims, err := r.claims(tx, owner)
-		if err != nil {
-			return err
-		}
-		claim = fresh
-		if i := index(claims, fresh.Domain); i >= 0 {
-			claim = claims[i]
-			claim.Wish = fresh.Wish
-		} else if len(claims) >= maxPerKey {
-			return tunnel.Refuse(tunnel.CodeConflict, "a key may have %d domains; remove one first", maxPerKey)
-		}
-		return r.put(tx, claim)
-	})
-	return claim, err
+func IsHostname(domain string) bool {
+	dot := strings.LastIndexByte(domain, '.')
+	return dot > 0 && len(domain) <= MaxDomain && strings.Trim(domain[dot+1:], "0123456789") != "" && tunnel.CheckDomain(domain) == nil
 }
 
-// Verify looks for the proof of a pending claim. If it is there, the domain is
-// owner's, whoever had it. If not, the refusal's code is conflict.
-func (r *Registry) Verify(ctx context.Context, owner identity.Address, domain string) (Claim, error) {
-	claim, err := r.Get(owner, domain)
-	if err != nil || claim.IsVerified() {
-		return claim, err
+// ParseMethod returns CNAME or TXT.
+func ParseMethod(text string) (string, error) {
+	if method := strings.ToLower(text); method == CNAME || method == TXT {
+		return method, nil
 	}
-	if err := r.lookups.take(owner, r.now()); err != nil {
-		return claim, err
-	}
-	if err := r.prove(ctx, claim); err != nil {
-		return claim, err
-	}
-	proved := claim.Token
-	err = r.store.Update(ctx, func(tx store.Tx) (err error) {
-		if claim, err = r.find(tx, owner, domain); err != nil {
-			return err
-		}
-		if claim.Token != proved {
-			return tunnel.Refuse(tunnel.CodeConflict, "the claim changed meanwhile; verify it again")
-		}
-		claim.Verified = r.second()
-		return r.put(tx, claim)
-	})
-	return claim, err
-}
-
-// Remove ends owner's claim, and returns it.
-func (r *Registry) Remove(ctx context.Context, owner identity.Address, domain string) (claim Claim, err error) {
-	err = r.store.Update(ctx, func(tx store.Tx) (err error) {
-		if claim, err = r.find(tx, owner, domain); err != nil {
-			return err
-		}
-		if claim.IsVerified() {
-			if err := tx.Delete(routePrefix + claim.Domain); err != nil {
-				return err
-			}
-		}
-		return r.drop(tx, owner, claim.Domain)
-	})
-	return claim, err
-}
-
-// Get returns one of owner's claims.
-func (r *Registry) Get(owner identity.Address, domain string) (Claim, error) {
-	return r.find(r.store, owner, domain)
-}
-
-// List returns owner's claims, by domain.
-func (r *Registry) List(owner identity.Address) ([]Claim, error) { return r.claims(r.store, owner) }
-
-// Sweep frees the room of lapsed claims, which count for nothing already.
-func (r *Registry) Sweep(ctx context.Context) error {
-	all, err := store.LoadAll[[]Claim](r.store, claimsPrefix)
-	if err != nil {
-		return err
-	}
-	for _, claims := range all {
-		if !slices.ContainsFunc(claims, r.hasLapsed) {
-			continue
-		}
-		if err := r.store.Update(ctx, func(tx store.Tx) error { return r.drop(tx, claims[0].Owner, "") }); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (r *Registry) second() time.Time { return r.now().UTC().Truncate(time.Second) }
-
-func (r *Registry) hasLapsed(c Claim) bool { return !c.IsVerified() && r.now().After(c.lapses()) }
-
-func (r *Registry) claims(from store.Reader, owner identity.Address) ([]Claim, error) {
-	claims, _, err := store.Load[[]Claim](from, claimsPrefix+owner.String())
-	return slices.DeleteFunc(claims, r.hasLapsed), err
-}
-
-func (r *Registry) find(from store.Reader, owner identity.Address, domain string) (Claim, error) {
-	domain, err := Parse(domain)
-	if err != nil {
-		return Claim{}, invalid(err)
-	}
-	claims, err := r.claims(from, owner)
-	if err != nil {
-		return Claim{}, err
-	}
-	if i := index(claims, domain); i >= 0 {
-		return claims[i], nil
-	}
-	return Claim{}, tunnel.Refuse(tunnel.CodeNotFound, "this key has no claim to %s; it was never added, has lapsed, or another key has proved it", domain)
-}
-
-// put saves a claim. A verified one takes the route, and its last holder loses
-// the claim, so that the token in an old TXT record cannot win it back.
-func (r *Registry) put(tx store.Tx, claim Claim) error {
-	if claim.IsVerified() {
-		last, held, err := store.Load[holder](tx, routePrefix+claim.Domain)
-		if err == nil && held && last.Address != claim.Owner {
-			err = r.drop(tx, last.Address, claim.Domain)
-		}
-		if err := errors.Join(err, store.Save(tx, routePrefix+claim.Domain, holder{claim.Owner, claim.Service})); err != nil {
-			return err
-		}
-	}
-	return r.drop(tx, claim.Owner, claim.Domain, claim)
-}
-
-// drop rewrites owner's claims without domain and those that have lapsed, and with instead.
-func (r *Registry) drop(tx store.Tx, owner identity.Address, domain string, instead ...Claim) error {
-	claims, err := r.claims(tx, owner)
-	if err != nil {
-		return err
-	}
-	claims = append(slices.DeleteFunc(claims, func(c Claim) bool { return c.Domain == domain }), instead...)
-	if len(claims) == 0 {
-		return tx.Delete(claimsPrefix + owner.String())
-	}
-	slices.SortFunc(claims, func(a, b Claim) int { return strings.Compare(a.Domain, b.Domain) })
-	return store.Save(tx, claimsPrefix+owner.String(), claims)
-}
-
-func index(claims []Claim, domain string) int {
-	return slices.IndexFunc(claims, func(c Claim) bool { return c.Domain == domain })
+	return "", errors.New("the method is cname or txt")
 }

@@ -17,15 +17,15 @@ func FuzzClaims(f *testing.F) {
 	signer, other := must(NewSigner(key(1))), must(NewSigner(key(2)))
 	now := time.Unix(1790000000, 0)
 	token, _, _ := signer.Mint(key(3).Address(), now, DefaultTTL)
-	for _, seed := range []string{token, must(signer.MintSession(key(3).Address(), "id", now))} {
+	for _, seed := range []string{token, must(signer.MintSetup(key(3).Address(), "id", now))} {
 		jws := must(jwt.Parse(seed))
 		f.Add([]byte(jws.Header), []byte(jws.Payload))
 	}
 	f.Fuzz(func(t *testing.T, header, payload []byte) {
-		signed := encode(header) + "." + encode(payload)
-		token := signed + "." + encode(signer.key.Sign([]byte(signed)))
+		signed := EncodeBase64(header) + "." + EncodeBase64(payload)
+		token := signed + "." + EncodeBase64(signer.Key.Sign([]byte(signed)))
 		claims, notInvite := signer.Verify(token, now)
-		_, notSession := signer.VerifySession(token, now)
+		_, notSession := signer.VerifySetup(token, now)
 		if _, err := other.Verify(token, now); !errors.Is(err, ErrInvalid) {
 			t.Fatalf("another relay says %v", err)
 		}

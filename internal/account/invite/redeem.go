@@ -25,7 +25,7 @@ func Redeem(ctx context.Context, options client.Options, token string) (Admissio
 		options.RelayAddress = issuer
 	}
 	options.Services = nil
-	options.Claims = func() []jwt.Claim { return []jwt.Claim{jwt.StringClaim(claimName, pass(token, options.Key.Address()))} }
+	options.Claims = func() []jwt.Claim { return []jwt.Claim{jwt.StringClaim(ClaimName, Pass(token, options.Key.Address()))} }
 	link, err := client.DialFirst(ctx, options)
 	if _, wrong := errors.AsType[*client.WrongRelayError](err); wrong && byIssuer {
 		return Admission{}, ErrOtherRelay
@@ -33,14 +33,14 @@ func Redeem(ctx context.Context, options client.Options, token string) (Admissio
 		return Admission{}, err
 	}
 	defer link.Close()
-	asked, err := manage.Call[challenge](ctx, link, http.MethodPost, startPath, startRequest{token})
+	asked, err := manage.Call[Challenge](ctx, link, http.MethodPost, StartPath, StartRequest{token})
 	if err != nil {
 		return Admission{}, err
 	}
-	signature := encode(options.Key.Sign(statement(asked.Nonce, issuer)))
-	receipt, err := manage.Call[session](ctx, link, http.MethodPost, finishPath, finishRequest{token, signature})
+	signature := EncodeBase64(options.Key.Sign(SignedStatement(asked.Nonce, issuer)))
+	receipt, err := manage.Call[SetupGrant](ctx, link, http.MethodPost, FinishPath, FinishRequest{token, signature})
 	if err != nil {
 		return Admission{}, err
 	}
-	return manage.Call[Admission](ctx, link, http.MethodPost, bootstrapPath, receipt)
+	return manage.Call[Admission](ctx, link, http.MethodPost, BootstrapPath, receipt)
 }

@@ -31,7 +31,7 @@ const (
 // ErrInvalid is the only error of verification, so that it tells nothing.
 var ErrInvalid = errors.New("invalid install token")
 
-var encode = base64.RawURLEncoding.EncodeToString
+var EncodeBase64 = base64.RawURLEncoding.EncodeToString
 
 // Registered are the claims of both kinds of token.
 type Registered struct {
@@ -53,16 +53,16 @@ type Claims struct {
 	Holder string `json:"admin_did"`
 }
 
-// SessionClaims say that the subject has signed an invite's nonce.
-type SessionClaims struct {
+// SetupClaims say that the subject has signed an invite's nonce.
+type SetupClaims struct {
 	Registered
 	InviteID string `json:"install_jti"`
 }
 
 // A Signer mints and verifies both kinds of token.
 type Signer struct {
-	key  identity.Key
-	root identity.Address
+	Key  identity.Key
+	Root identity.Address
 }
 
 // NewSigner derives the signing key from a relay's key, or a fleet's.
@@ -75,8 +75,8 @@ func NewSigner(root identity.Key) (Signer, error) {
 func (s Signer) Mint(holder identity.Address, now time.Time, ttl time.Duration) (string, Claims, error) {
 	claims := Claims{
 		Registered:   s.registered(subject, Audience, now, ttl),
-		Nonce:        encode(random(32)),
-		EphemeralKey: encode(identity.GenerateKey().Address().PublicKey()),
+		Nonce:        EncodeBase64(random(32)),
+		EphemeralKey: EncodeBase64(identity.GenerateKey().Address().PublicKey()),
 		Holder:       DID(holder),
 	}
 	token, err := s.sign(claims)
@@ -91,15 +91,15 @@ func (s Signer) Verify(token string, now time.Time) (claims Claims, err error) {
 	return claims, nil
 }
 
-// MintSession returns the token that lets holder complete an invite.
-func (s Signer) MintSession(holder identity.Address, inviteID string, now time.Time) (string, error) {
-	return s.sign(SessionClaims{s.registered(DID(holder), SessionAudience, now, SessionTTL), inviteID})
+// MintSetup returns the token that lets holder complete an invite.
+func (s Signer) MintSetup(holder identity.Address, inviteID string, now time.Time) (string, error) {
+	return s.sign(SetupClaims{s.registered(DID(holder), SessionAudience, now, SessionTTL), inviteID})
 }
 
-// VerifySession checks what MintSession made.
-func (s Signer) VerifySession(token string, now time.Time) (claims SessionClaims, err error) {
+// VerifySetup checks what MintSession made.
+func (s Signer) VerifySetup(token string, now time.Time) (claims SetupClaims, err error) {
 	if !s.open(token, &claims) || !claims.hold(SessionAudience, now) {
-		return SessionClaims{}, ErrInvalid
+		return SetupClaims{}, ErrInvalid
 	}
 	return claims, nil
 }
@@ -115,7 +115,7 @@ func Issuer(token string) (identity.Address, error) {
 }
 
 func (s Signer) registered(subject, audience string, now time.Time, ttl time.Duration) Registered {
-	return Registered{DID(s.root), subject, audience, now.Add(ttl).Unix(), now.Unix(), newUUID()}
+	return Registered{DID(s.Root), subject, audience, now.Add(ttl).Unix(), now.Unix(), newUUID()}
 }
 
 func (r Registered) hold(audience string, now time.Time) bool {
@@ -131,12 +131,12 @@ func (s Signer) sign(claims any) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return jwt.Sign(s.key, jwt.TypeJWT, members)
+	return jwt.Sign(s.Key, jwt.TypeJWT, members)
 }
 
 func (s Signer) open(token string, claims any) bool {
 	jws, err := jwt.Parse(token)
-	return err == nil && jws.Verify(jwt.TypeJWT, s.key.Address()) == nil && json.Unmarshal(jws.Payload, claims) == nil
+	return err == nil && jws.Verify(jwt.TypeJWT, s.Key.Address()) == nil && json.Unmarshal(jws.Payload, claims) == nil
 }
 
 func random(size int) []byte {

@@ -17,7 +17,7 @@ func FuzzCheck(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, name string) {
 		err := Check(name)
-		if spelled := syntax.MatchString(name) && len(name) >= minLength && len(name) <= maxLength; spelled == errors.Is(err, ErrSyntax) {
+		if spelled := syntax.MatchString(name) && len(name) >= minLength && len(name) <= MaxLength; spelled == errors.Is(err, ErrSyntax) {
 			t.Fatalf("got %v", err)
 		}
 		plain := lookAlike.Replace(name)

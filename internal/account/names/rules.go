@@ -10,9 +10,9 @@ import (
 // apply them. testdata/names.json has their cases.
 const (
 	minLength = 3
-	// maxLength leaves room in a DNS label for any service, and is one less than
+	// MaxLength leaves room in a DNS label for any service, and is one less than
 	// the part of an address that stands before a service.
-	maxLength = 31
+	MaxLength = 31
 
 	// A name that starts as an address does may pass for one from these lengths on.
 	addressLikeWord = 12 // before its first hyphen
@@ -50,7 +50,7 @@ func Skeleton(name string) string {
 
 // CheckSyntax returns ErrSyntax unless name is spelled as a name is.
 func CheckSyntax(name string) error {
-	if len(name) < minLength || len(name) > maxLength || strings.Contains("-"+name+"-", "--") ||
+	if len(name) < minLength || len(name) > MaxLength || strings.Contains("-"+name+"-", "--") ||
 		strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-") != "" {
 		return ErrSyntax
 	}
@@ -64,13 +64,13 @@ func Check(name string) error {
 		return ErrSyntax
 	case looksLikeAddress(name):
 		return ErrAddressLike
-	case looksLikeAny(name, reserved):
+	case LooksLikeAny(name, reserved):
 		return ErrReserved
 	}
 	return nil
 }
 
-func looksLikeAny(name string, others []string) bool {
+func LooksLikeAny(name string, others []string) bool {
 	skeleton := Skeleton(name)
 	return slices.ContainsFunc(others, func(other string) bool { return Skeleton(other) == skeleton })
 }

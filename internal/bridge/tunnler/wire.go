@@ -70,12 +70,12 @@ const (
 	PingInterval = 30 * time.Second
 
 	writeTimeout   = 60 * time.Second
-	closeTimeout   = time.Second
-	maxCloseReason = 123
-	nonceSize      = 24
+	CloseWait      = time.Second
+	MaxCloseReason = 123
+	NonceSize      = 24
 
-	// reasonExpired is part of the wire format: only it tells an expired token from a kick.
-	reasonExpired = "the token has expired"
+	// ReasonExpired is part of the wire format: only it tells an expired token from a kick.
+	ReasonExpired = "the token has expired"
 )
 
 // After these errors a Conn is still usable.
@@ -140,7 +140,7 @@ type envelope struct {
 
 // Seal returns the payload that carries plain under the tunnel key.
 func Seal(key *[32]byte, plain []byte) string {
-	var nonce [nonceSize]byte
+	var nonce [NonceSize]byte
 	_, _ = rand.Read(nonce[:]) // it never fails
 	return base64.StdEncoding.EncodeToString(secretbox.Seal(nonce[:], plain, &nonce, key))
 }
@@ -148,8 +148,8 @@ func Seal(key *[32]byte, plain []byte) string {
 // Open reverses Seal.
 func Open(key *[32]byte, payload string) ([]byte, error) {
 	sealed, err := base64.StdEncoding.DecodeString(payload)
-	if err == nil && key != nil && len(sealed) >= nonceSize {
-		if plain, ok := secretbox.Open(nil, sealed[nonceSize:], (*[nonceSize]byte)(sealed), key); ok {
+	if err == nil && key != nil && len(sealed) >= NonceSize {
+		if plain, ok := secretbox.Open(nil, sealed[NonceSize:], (*[NonceSize]byte)(sealed), key); ok {
 			return plain, nil
 		}
 	}
@@ -255,11 +255,11 @@ func (c *Conn) WriteEncoded(data []byte) error {
 
 // Close tells the peer why, and closes the connection.
 func (c *Conn) Close(code int, reason string) {
-	c.sendClose(code, reason)
+	c.SendClose(code, reason)
 	_ = c.WS.Close()
 }
 
-func (c *Conn) sendClose(code int, reason string) {
-	reason = strings.ToValidUTF8(reason[:min(len(reason), maxCloseReason)], "")
-	_ = c.WS.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(code, reason), time.Now().Add(closeTimeout))
+func (c *Conn) SendClose(code int, reason string) {
+	reason = strings.ToValidUTF8(reason[:min(len(reason), MaxCloseReason)], "")
+	_ = c.WS.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(code, reason), time.Now().Add(CloseWait))
 }

@@ -32,9 +32,9 @@ type carrier interface {
 	gone() <-chan struct{}
 }
 
-// An exchange is one request and its response, whose two directions end apart.
+// An transaction is one request and its response, whose two directions end apart.
 // It is also the response's body.
-type exchange struct {
+type transaction struct {
 	carrier carrier
 	upload  *upload // nil without a request body
 	body    io.Reader
@@ -45,7 +45,7 @@ type exchange struct {
 }
 
 // begin makes the end of req's context give up the exchange.
-func (e *exchange) begin(req *http.Request, c carrier) {
+func (e *transaction) begin(req *http.Request, c carrier) {
 	e.carrier = c
 	if hasBody(req) {
 		e.upload = newUpload(req.Body)
@@ -54,13 +54,13 @@ func (e *exchange) begin(req *http.Request, c carrier) {
 }
 
 // fail ends an exchange that got no response.
-func (e *exchange) fail() {
+func (e *transaction) fail() {
 	e.broken.Store(true)
 	_ = e.Close()
 }
 
 // adopt makes the exchange resp's body, unless it is over already.
-func (e *exchange) adopt(resp *http.Response) {
+func (e *transaction) adopt(resp *http.Response) {
 	e.body, e.status = resp.Body, resp.StatusCode
 	if resp.Body == http.NoBody {
 		if e.finish(); e.closed.Load() {
@@ -70,7 +70,7 @@ func (e *exchange) adopt(resp *http.Response) {
 	resp.Body = e
 }
 
-func (e *exchange) Read(p []byte) (int, error) {
+func (e *transaction) Read(p []byte) (int, error) {
 	if e.whole.Load() {
 		return 0, io.EOF
 	}
@@ -84,7 +84,7 @@ func (e *exchange) Read(p []byte) (int, error) {
 }
 
 // Buffered returns how much of the response has already arrived.
-func (e *exchange) Buffered() int {
+func (e *transaction) Buffered() int {
 	if c, ok := e.carrier.(interface{ buffered() int }); ok && !e.whole.Load() {
 		return c.buffered()
 	}
@@ -93,7 +93,7 @@ func (e *exchange) Buffered() int {
 
 // finish follows a response that was read to its end. From then on the request's
 // context no longer counts: a sender may leave while its last bytes are on their way.
-func (e *exchange) finish() {
+func (e *transaction) finish() {
 	e.whole.Store(true)
 	if e.upload.running() && isClosed(e.upload.drained) {
 		e.upload.flush(lastWritePatience) // so that the sender's next request finds this connection free
@@ -107,7 +107,7 @@ func (e *exchange) finish() {
 
 // Close gives up on the rest of the response. After a whole response it waits
 // until the request's body has been read, or its destination takes no more.
-func (e *exchange) Close() error {
+func (e *transaction) Close() error {
 	if e.closed.Swap(true) {
 		return nil
 	}
@@ -125,7 +125,7 @@ func (e *exchange) Close() error {
 	return nil
 }
 
-func (e *exchange) finishUpload() {
+func (e *transaction) finishUpload() {
 	patience := acceptedPatience
 	if e.status >= http.StatusMultipleChoices {
 		patience = refusedPatience
@@ -142,7 +142,7 @@ func (e *exchange) finishUpload() {
 }
 
 // settle ends an exchange whose response was whole.
-func (e *exchange) settle() {
+func (e *transaction) settle() {
 	if e.upload.delivered() {
 		e.carrier.release()
 	} else {
@@ -151,7 +151,7 @@ func (e *exchange) settle() {
 }
 
 // abandon ends an exchange that nobody waits for. A body that was sent whole still arrives.
-func (e *exchange) abandon() {
+func (e *transaction) abandon() {
 	if e.upload.flush(leftPatience); e.upload != nil && e.upload.delivered() {
 		e.carrier.close()
 	} else {

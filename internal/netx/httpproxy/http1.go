@@ -22,7 +22,7 @@ type keeper interface {
 
 // http1 is an exchange over HTTP/1.1.
 type http1 struct {
-	exchange
+	transaction
 	wire      *wire
 	keeper    keeper
 	keepAlive bool

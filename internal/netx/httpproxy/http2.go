@@ -93,7 +93,7 @@ func (t *HTTP2Transport) CloseIdleConnections() { t.shared.CloseIdleConnections(
 
 // http2 is an exchange over HTTP/2. Ending its context resets the stream, unless that is complete.
 type http2 struct {
-	exchange
+	transaction
 	cancel context.CancelFunc
 }
 

@@ -47,15 +47,15 @@ func connectSOCKS(conn net.Conn, via *url.URL, address string) error {
 	if err == nil {
 		return nil
 	}
-	if status, reason := socksRefusal(recorded.replies, auth != nil); status != 0 {
+	if status, reason := socksFailure(recorded.replies, auth != nil); status != 0 {
 		return &RefusedError{Proxy: via.Host, Address: address, Status: status, Reason: reason}
 	}
 	return fmt.Errorf("the proxy %s did not finish a SOCKS5 handshake: %w", via.Host, err)
 }
 
-// socksRefusal reads the proxy's replies, each of which starts with a version and a code.
+// socksFailure reads the proxy's replies, each of which starts with a version and a code.
 // status is zero if they hold no refusal.
-func socksRefusal(replies []byte, hasPassword bool) (status int, reason string) {
+func socksFailure(replies []byte, hasPassword bool) (status int, reason string) {
 	if len(replies) < 2 || replies[0] != socksVersion {
 		return 0, ""
 	}

@@ -115,7 +115,7 @@ func (f *Fleet) claimed(result *redis.Cmd) (stamp string, err error) {
 }
 
 // Claim implements relay.Fleet. While Redis is down it succeeds, and is checked later.
-func (f *Fleet) Claim(label string, claim relay.Claim) *tunnel.Refusal {
+func (f *Fleet) Claim(label string, claim relay.Lease) *tunnel.Refusal {
 	digest := sha256.Sum256([]byte(claim.Instance))
 	h, mode := hold{"1", strconv.FormatInt(time.Now().UnixMicro(), 10), hex.EncodeToString(digest[:8])}, "new"
 	if claim.Proven {

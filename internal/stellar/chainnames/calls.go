@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"heavymeta.art/hvym/internal/account/names"
+	"heavymeta.art/hvym/internal/account/names/namesrelay"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/manage"
 )
@@ -11,7 +12,7 @@ import (
 // AddTo answers the relay's name calls. It resolves, and refuses the rest with
 // flags, the options that take a command to the chain.
 func (c *Cache) AddTo(api *manage.API, flags string) {
-	names.AddReadOnly(api, func(ctx context.Context, name string) (names.Record, error) {
+	namesrelay.AddReadOnly(api, func(ctx context.Context, name string) (names.Record, error) {
 		// A client that has just claimed a name must not be told an older answer.
 		record, found, err := c.Confirm(ctx, name)
 		if err != nil {

@@ -29,15 +29,15 @@ var (
 	ErrNoRegistry        = errors.New("there is no registry")
 )
 
-// refusals has the codes of contracts/registry/src/types.rs.
-var refusals = map[uint32]error{
+// contractErrors has the codes of contracts/registry/src/types.rs.
+var contractErrors = map[uint32]error{
 	1: ErrNotAdmitted, 2: ErrNotRegistered, 4: ErrInvalidText, 5: ErrNotStale, 6: ErrNotHealthy, 7: ErrAlreadyFailedOver,
 }
 
 // Explain turns the contract's error code into one of this package's errors.
 func Explain(err error) error {
-	if refusal, ok := errors.AsType[*soroban.ContractError](err); ok && refusals[refusal.Code] != nil {
-		return refusals[refusal.Code]
+	if refusal, ok := errors.AsType[*soroban.ContractError](err); ok && contractErrors[refusal.Code] != nil {
+		return contractErrors[refusal.Code]
 	}
 	return err
 }

@@ -31,7 +31,7 @@ func (s Server) Check(ctx context.Context, client *redis.Client, more ...Probe) 
 		err = CheckRights(ctx, client, more...)
 	}
 	// Sentinel names a replica only until a failover is complete.
-	if isRefusal(err) || (errors.Is(err, ErrReplica) && s.Master == "") {
+	if isErrorReply(err) || (errors.Is(err, ErrReplica) && s.Master == "") {
 		return err
 	}
 	return nil
@@ -61,7 +61,7 @@ func (s Server) checkSentinels(ctx context.Context) (worst error) {
 	for range addresses {
 		if err := <-results; err == nil {
 			return nil
-		} else if !isRefusal(worst) {
+		} else if !isErrorReply(worst) {
 			worst = err
 		}
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/store/boltstore"
 )
 
 // The ways in which a Redis is refused, besides the types below, store.ErrNewer and store.ErrDamaged.
@@ -47,11 +47,11 @@ func (e *RightsError) Error() string {
 	return fmt.Sprintf("the ACL of the Redis user %s lacks %s", e.User, strings.Join(e.Rules, " "))
 }
 
-// isRefusal reports whether err needs the operator, and not just time. A replica
+// isErrorReply reports whether err needs the operator, and not just time. A replica
 // is not among them, since a master becomes one in a failover.
-func isRefusal(err error) bool {
+func isErrorReply(err error) bool {
 	refusals := []error{
-		ErrOtherFleet, ErrPassword, ErrSentinelPassword, ErrClientCertificate, ErrCluster, ErrMissingCommand, store.ErrNewer, store.ErrDamaged,
+		ErrOtherFleet, ErrPassword, ErrSentinelPassword, ErrClientCertificate, ErrCluster, ErrMissingCommand, boltstore.ErrNewer, boltstore.ErrDamaged,
 	}
 	return slices.ContainsFunc(refusals, func(refusal error) bool { return errors.Is(err, refusal) }) ||
 		errors.As(err, new(*tls.CertificateVerificationError)) || errors.As(err, new(*WrongURLError)) || errors.As(err, new(*RightsError))

@@ -8,7 +8,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/store/boltstore"
 )
 
 // The keys in Redis.
@@ -54,20 +54,20 @@ type position struct {
 }
 
 func firstPosition() position {
-	return position{era: era{Version: store.Version, Fleet: rand.Text()}}
+	return position{era: era{Version: boltstore.Version, Fleet: rand.Text()}}
 }
 
 func parsePosition(fields map[string]string) (at position, err error) {
 	if fields[eraField] == "" {
 		return at, nil
 	}
-	if err = json.Unmarshal([]byte(fields[eraField]), &at.era); at.Version > store.Version {
-		return at, fmt.Errorf("the state in Redis: %w (format %d; this one reads %d)", store.ErrNewer, at.Version, store.Version)
+	if err = json.Unmarshal([]byte(fields[eraField]), &at.era); at.Version > boltstore.Version {
+		return at, fmt.Errorf("the state in Redis: %w (format %d; this one reads %d)", boltstore.ErrNewer, at.Version, boltstore.Version)
 	} else if err == nil {
 		at.Sequence, err = strconv.ParseInt(fields[sequenceField], 10, 64)
 	}
 	if at.Change = fields[changeField]; err != nil || at.Fleet == "" || at.encode() != fields[eraField] {
-		return at, fmt.Errorf("the state in Redis: %w", store.ErrDamaged)
+		return at, fmt.Errorf("the state in Redis: %w", boltstore.ErrDamaged)
 	}
 	return at, nil
 }

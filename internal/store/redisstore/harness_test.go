@@ -16,6 +16,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/store/boltstore"
 	"heavymeta.art/hvym/internal/store/redisstore"
 	"heavymeta.art/hvym/internal/store/redisstore/redistest"
 	"heavymeta.art/hvym/internal/store/storetest"
@@ -40,7 +41,7 @@ type member struct {
 
 // A disk is a copy's file, which refuses writes while it is full.
 type disk struct {
-	*store.File
+	*boltstore.File
 	full atomic.Bool
 }
 

@@ -77,7 +77,7 @@ func causeOf(err error) string {
 		return ErrClientCertificate.Error()
 	case IsReply(err), errors.As(err, new(*RightsError)):
 		return err.Error()
-	case isRefusal(err):
+	case isErrorReply(err):
 		return "refused"
 	}
 	return "unreachable"

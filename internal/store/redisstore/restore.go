@@ -8,6 +8,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/store/boltstore"
 )
 
 // lacks reports whether Redis has lost state that a copy at mine should put back.
@@ -45,7 +46,7 @@ func (s *Store) restore(ctx context.Context, mine position, theirs view) error {
 
 // nextEra returns at in an era that follows both its own and that of Redis.
 func (v view) nextEra(at position) position {
-	at.Version, at.Generation = store.Version, max(v.now.UnixMicro(), v.Generation+1, at.Generation+1)
+	at.Version, at.Generation = boltstore.Version, max(v.now.UnixMicro(), v.Generation+1, at.Generation+1)
 	return at
 }
 
@@ -123,7 +124,7 @@ func Reinstate(ctx context.Context, client *redis.Client, file store.Store) (rec
 }
 
 // IsCopy reports whether a file is some relay's copy of a fleet's state.
-func IsCopy(file *store.File) bool {
+func IsCopy(file *boltstore.File) bool {
 	at, _ := file.Get(positionKey)
 	return at != nil
 }

@@ -77,7 +77,7 @@ func Open(ctx context.Context, client *redis.Client, local store.Store, log *slo
 		stopped: make(chan struct{}), syncing: make(lock, 1), updating: make(lock, 1),
 	}
 	s.at.Store(&at)
-	if err := s.sync(ctx); err != nil && (at.Sequence == 0 || isRefusal(err)) {
+	if err := s.sync(ctx); err != nil && (at.Sequence == 0 || isErrorReply(err)) {
 		return nil, err
 	}
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/store/boltstore"
 	"heavymeta.art/hvym/internal/store/redisstore"
 	"heavymeta.art/hvym/internal/store/redisstore/redistest"
 	"heavymeta.art/hvym/internal/store/storetest"
@@ -107,7 +108,7 @@ func TestRefusesAnotherFleetAndANewerFormat(t *testing.T) {
 	const newer = `{"version":99}`
 	check(t, server.Client().HSet(t.Context(), "hvym:store:state", "!era", newer).Err())
 	_, err = redisstore.Open(t.Context(), server.Client(), m.file, quiet)
-	wantError(t, err, store.ErrNewer)
+	wantError(t, err, boltstore.ErrNewer)
 	if server.Client().HGet(t.Context(), "hvym:store:state", "!era").Val() != newer || !m.has(map[string]int{"mine": 1}) {
 		t.Error("a refusal changed something")
 	}

@@ -10,12 +10,13 @@ import (
 	"testing"
 
 	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/store/boltstore"
 )
 
 // File returns an empty store that lasts as long as the test.
-func File(t testing.TB) *store.File {
+func File(t testing.TB) *boltstore.File {
 	t.Helper()
-	f, err := store.Open(filepath.Join(t.TempDir(), "relay.db"))
+	f, err := boltstore.Open(filepath.Join(t.TempDir(), "relay.db"))
 	check(t, err)
 	t.Cleanup(func() { _ = f.Close() })
 	return f

@@ -21,6 +21,7 @@ import (
 	"github.com/letsencrypt/pebble/v2/core"
 
 	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/store/boltstore"
 )
 
 // restoreReleased gives the relay the ACME records that the first release stored, moved to this CA
@@ -51,7 +52,7 @@ func (r *acmeRelay) restoreReleased(t *testing.T, edit func(files map[string][]b
 	files["default.json"] = regexp.MustCompile(`https://[^"]*/my-account/\w+`).ReplaceAll(files["default.json"], []byte(r.ca.server.URL+"/my-account/"+account.ID))
 	edit(files)
 
-	file, err := store.Open(filepath.Join(r.operator.home, "relay.db"))
+	file, err := boltstore.Open(filepath.Join(r.operator.home, "relay.db"))
 	check(t, err)
 	defer file.Close()
 	for key, record := range records {

@@ -31,7 +31,7 @@ type paperMember struct {
 }
 
 func (m paperMember) Address() identity.Address               { return m.key.Address() }
-func (paperMember) Claim(string, relay.Claim) *tunnel.Refusal { return nil }
+func (paperMember) Claim(string, relay.Lease) *tunnel.Refusal { return nil }
 func (paperMember) Release(string, bool)                      {}
 func (paperMember) Problems() []string                        { return nil }
 func (paperMember) Holds(string) bool                         { return false }

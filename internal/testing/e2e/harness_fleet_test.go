@@ -16,7 +16,7 @@ import (
 	"heavymeta.art/hvym/internal/server/admin"
 	"heavymeta.art/hvym/internal/server/fleet"
 	"heavymeta.art/hvym/internal/server/usage"
-	"heavymeta.art/hvym/internal/store"
+	"heavymeta.art/hvym/internal/store/boltstore"
 	"heavymeta.art/hvym/internal/store/redisstore"
 	"heavymeta.art/hvym/internal/store/redisstore/redistest"
 	"heavymeta.art/hvym/internal/store/storetest"
@@ -35,7 +35,7 @@ type testMember struct {
 	fleet       *fleet.Fleet
 	fleetKey    identity.Key
 	redis       redisstore.Server
-	local, copy *store.File
+	local, copy *boltstore.File
 	stop        func()
 }
 

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"heavymeta.art/hvym/internal/agent/target"
-	"heavymeta.art/hvym/internal/bridge/tunnler"
+	"heavymeta.art/hvym/internal/bridge/tunnler/tunnlerclient"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/tunnel/client"
 	"heavymeta.art/hvym/internal/tunnel/relay"
@@ -82,7 +82,7 @@ func TestATunnlerClientReturnsAfterItsTokenExpires(t *testing.T) {
 	var events journal[client.Event]
 	c, err := client.New(client.Options{
 		Relay: url, RelayAddress: r.Address(), Key: identity.GenerateKey(), TokenTTL: 3 * time.Second, OnEvent: events.add,
-		Services: []client.Service{{Name: defaultService, Target: service}}, Protocol: tunnler.ClientProtocol(true),
+		Services: []client.Service{{Name: defaultService, Target: service}}, Protocol: tunnlerclient.ClientProtocol(true),
 	})
 	check(t, err)
 	done := make(chan error, 1)

@@ -11,7 +11,7 @@ import (
 	"github.com/gorilla/websocket"
 	"golang.org/x/crypto/nacl/secretbox"
 
-	"heavymeta.art/hvym/internal/bridge/tunnler"
+	"heavymeta.art/hvym/internal/bridge/tunnler/tunnlerrelay"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/tunnel/relay"
@@ -67,7 +67,7 @@ func (d desktop) wantClose(t *testing.T, code int) {
 func startTunnlerRelay(t *testing.T, opts relay.Options) *testRelay {
 	r := newRelay(t, opts)
 	r.Relay = relay.New(r.opts)
-	tunnler.AcceptClients(r.Relay, r.opts.Key, slog.New(slog.DiscardHandler))
+	tunnlerrelay.AcceptClients(r.Relay, r.opts.Key, slog.New(slog.DiscardHandler))
 	listener := listen(t, r.addr)
 	go func() { _ = r.Serve(listener) }()
 	t.Cleanup(r.stop)

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"heavymeta.art/hvym/internal/cli"
+	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/token/datatoken"
 	"heavymeta.art/hvym/internal/token/macaroon"
@@ -73,7 +74,7 @@ func (p parcel) hvym(t *testing.T, key identity.Key, stdin []byte, args ...strin
 	t.Helper()
 	var stdout, stderr bytes.Buffer
 	env := map[string]string{"HVYM_HOME": p.dir, "HVYM_SECRET": key.Secret()}
-	if code := cli.Run(t.Context(), cli.Process{
+	if code := cli.Run(t.Context(), command.Process{
 		Args: args, Stdin: bytes.NewReader(stdin), Stdout: &stdout, Stderr: &stderr,
 		Getenv: func(name string) string { return env[name] },
 	}); code != 0 {

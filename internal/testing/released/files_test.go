@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"heavymeta.art/hvym/internal/cli"
+	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/identity/keystore"
 	"heavymeta.art/hvym/internal/server/admin"
 	"heavymeta.art/hvym/internal/server/usage"
@@ -88,7 +89,7 @@ func (w world) command(ctx context.Context, home, line string, stdout, stderr io
 	for i := range args {
 		args[i] = strings.ReplaceAll(args[i], "$DIR", w.dir)
 	}
-	return cli.Run(ctx, cli.Process{
+	return cli.Run(ctx, command.Process{
 		Args: args, Stdin: strings.NewReader(""), Stdout: stdout, Stderr: stderr, Getenv: func(name string) string { return env[name] },
 	})
 }

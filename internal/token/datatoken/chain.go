@@ -29,11 +29,11 @@ const maxFields = 4096
 
 // A chain is a Biscuit's signed blocks, the authority block first.
 type chain struct {
-	links []link
+	links []signedBlock
 	proof pb.Proof
 }
 
-type link struct{ block, nextKey, signature []byte }
+type signedBlock struct{ block, nextKey, signature []byte }
 
 // eachField visits a message's fields. A value is nil unless it is a string of bytes.
 func eachField(message []byte, visit func(number protowire.Number, value, whole []byte) error) error {
@@ -100,7 +100,7 @@ func (c *chain) addLink(message []byte) error {
 	if len(c.links) > MaxBlocks {
 		return refuse(ReasonTooComplex, "the Biscuit has over %d appended blocks", MaxBlocks)
 	}
-	var l link
+	var l signedBlock
 	err := eachField(message, func(number protowire.Number, value, _ []byte) error {
 		switch number {
 		case fieldBlock:
@@ -138,7 +138,7 @@ func (c *chain) addLink(message []byte) error {
 // withMessage lends use what a signature covers: the block, the next key's
 // algorithm (zero for Ed25519), that key, and extra. It borrows
 // the bytes after the block, and puts them back.
-func (l link) withMessage(extra []byte, use func(message []byte) bool) bool {
+func (l signedBlock) withMessage(extra []byte, use func(message []byte) bool) bool {
 	trailer := slices.Concat(make([]byte, 4), l.nextKey, extra)
 	after := l.block[len(l.block):min(cap(l.block), len(l.block)+len(trailer))]
 	defer copy(after, bytes.Clone(after))
@@ -186,7 +186,7 @@ func appendBiscuit(prefix string, root identity.Key, block, bulk []byte) []byte 
 	raw = append(raw, head...)
 	raw = append(base64.StdEncoding.AppendEncode(append(raw, symbolHead...), bulk), block...)
 	var signature []byte
-	link{block: raw[len(head):], nextKey: next}.withMessage(nil, func(m []byte) bool {
+	signedBlock{block: raw[len(head):], nextKey: next}.withMessage(nil, func(m []byte) bool {
 		signature = root.Sign(m)
 		return true
 	})

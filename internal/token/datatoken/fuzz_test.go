@@ -60,7 +60,7 @@ func FuzzBlocks(f *testing.F) {
 		f.Add(minted, links[1].block)
 	}
 	f.Fuzz(func(t *testing.T, first, second []byte) {
-		verdict := func(links ...link) (err error) {
+		verdict := func(links ...signedBlock) (err error) {
 			a := new(authority)
 			if a.block, err = parseBlock(first, &a.symbols); err == nil {
 				err = a.runChecks(&chain{links: links}, Expect{Now: time.Unix(1790000000, 0)})
@@ -68,9 +68,9 @@ func FuzzBlocks(f *testing.F) {
 			checkIsRefusal(t, err)
 			return err
 		}
-		_, err := parseAuthority(&chain{links: []link{{block: bytes.Clone(first)}}})
+		_, err := parseAuthority(&chain{links: []signedBlock{{block: bytes.Clone(first)}}})
 		checkIsRefusal(t, err)
-		alone, both := verdict(link{block: first}), verdict(link{block: first}, link{block: second})
+		alone, both := verdict(signedBlock{block: first}), verdict(signedBlock{block: first}, signedBlock{block: second})
 		if alone != nil && both == nil {
 			t.Fatalf("the second block undid %v", alone)
 		}

@@ -77,7 +77,7 @@ func (c *Client) advance(ctx context.Context) bool {
 }
 
 // reconsider returns errMoving if s, a link to one of the user's relays, should give way to a better member.
-func (c *Client) reconsider(ctx context.Context, s *session) error {
+func (c *Client) reconsider(ctx context.Context, s *activeLink) error {
 	r := &c.round
 	if !c.at.listed.IsZero() || r.moved {
 		return nil

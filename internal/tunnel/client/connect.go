@@ -60,12 +60,12 @@ func (c *Client) orTimedOut(handshake context.Context, err error) error {
 	return err
 }
 
-func (c *Client) connect(ctx context.Context) (*session, error) {
+func (c *Client) connect(ctx context.Context) (*activeLink, error) {
 	expected, firstUse, err := c.relayAddress(ctx)
 	if err != nil {
 		return nil, err
 	}
-	s := &session{client: c, audience: expected, relay: expected, online: map[string]string{}, postponed: map[string]bool{}}
+	s := &activeLink{client: c, audience: expected, relay: expected, online: map[string]string{}, postponed: map[string]bool{}}
 	token, err := s.token(ctx)
 	if err != nil {
 		return nil, err

@@ -13,7 +13,7 @@ type fleet struct {
 }
 
 // learn takes a list from a relay that has proved itself a member of the fleet that signed it.
-func (s *session) learn(list string) {
+func (s *activeLink) learn(list string) {
 	c := s.client
 	signer, members, err := roster.VerifyList(list)
 	if err != nil || signer != s.fleet {

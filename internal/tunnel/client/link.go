@@ -12,7 +12,7 @@ import (
 // A Link serves nothing, and lets its user open streams to the relay. It renews
 // its token, and does not reconnect.
 type Link struct {
-	session *session
+	session *activeLink
 	stop    context.CancelFunc
 	done    chan struct{}
 	err     error // once done is closed
@@ -64,7 +64,7 @@ func DialFirst(ctx context.Context, options Options) (link *Link, err error) {
 }
 
 // awaitWelcome also learns how many streams the relay takes, which it says first.
-func (s *session) awaitWelcome(ctx context.Context) error {
+func (s *activeLink) awaitWelcome(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { _ = s.link.Close() })()
 	for raw := range s.link.Messages() {
 		if err := s.handle(raw); err != nil {

@@ -48,7 +48,7 @@ func Probe(ctx context.Context, options Options) (seen Sighting, err error) {
 		}
 		conn, seen.Certificate = secure, secure.ConnectionState().PeerCertificates[0]
 	}
-	answer, err := exchange(conn, options.Relay, tunnel.InfoPath)
+	answer, err := sendGet(conn, options.Relay, tunnel.InfoPath)
 	if err != nil {
 		return seen, c.orTimedOut(ctx, c.explainNoReply(ctx, err))
 	}

@@ -47,10 +47,10 @@ func (c *Client) get(ctx context.Context, relay RelayURL, path string) (reply, e
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	return exchange(conn, relay, path)
+	return sendGet(conn, relay, path)
 }
 
-func exchange(conn net.Conn, relay RelayURL, path string) (reply, error) {
+func sendGet(conn net.Conn, relay RelayURL, path string) (reply, error) {
 	req := &http.Request{Method: http.MethodGet, URL: relay.at("http", path), Close: true}
 	if err := req.Write(conn); err != nil {
 		return reply{}, noReplyError{err}

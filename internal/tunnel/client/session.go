@@ -28,8 +28,8 @@ const (
 
 var errRelayDraining = errors.New("the relay is shutting down")
 
-// A session is the client's side of one link.
-type session struct {
+// A activeLink is the client's side of one link.
+type activeLink struct {
 	client   *Client
 	audience identity.Address // of its tokens: relay or fleet
 	relay    identity.Address
@@ -47,7 +47,7 @@ type session struct {
 
 // run binds the services and keeps the link. When it returns, the link may
 // still be finishing requests, and the client can already open the next.
-func (s *session) run(ctx context.Context, bindDeadline <-chan struct{}) error {
+func (s *activeLink) run(ctx context.Context, bindDeadline <-chan struct{}) error {
 	c := s.client
 	err := s.serve(ctx, bindDeadline)
 	for _, service := range c.options.Services {
@@ -67,14 +67,14 @@ func (s *session) run(ctx context.Context, bindDeadline <-chan struct{}) error {
 }
 
 // linger waits for the relay to close the link, which it does after the last stream.
-func (s *session) linger() {
+func (s *activeLink) linger() {
 	defer context.AfterFunc(s.client.halted, func() { _ = s.link.Close() })()
 	defer time.AfterFunc(maxLinger, func() { _ = s.link.Close() }).Stop()
 	for range s.link.Messages() { // the link stalls unless they are taken
 	}
 }
 
-func (s *session) serve(ctx context.Context, bindDeadline <-chan struct{}) error {
+func (s *activeLink) serve(ctx context.Context, bindDeadline <-chan struct{}) error {
 	c := s.client
 	for _, service := range c.options.Services {
 		if c.wanted[service.Name] {
@@ -108,7 +108,7 @@ func (s *session) serve(ctx context.Context, bindDeadline <-chan struct{}) error
 	}
 }
 
-func (s *session) bind(service string) {
+func (s *activeLink) bind(service string) {
 	c := s.client
 	_ = s.link.Send(tunnel.Message{
 		Type: tunnel.Bind, Service: service, Kind: c.forwarders[service].kind,
@@ -116,7 +116,7 @@ func (s *session) bind(service string) {
 	}) // a failure ends the link
 }
 
-func (s *session) bindPostponed() {
+func (s *activeLink) bindPostponed() {
 	s.rebind = nil
 	for service, due := range s.postponed {
 		if due {
@@ -126,7 +126,7 @@ func (s *session) bindPostponed() {
 	}
 }
 
-func (s *session) handle(raw mux.Message) error {
+func (s *activeLink) handle(raw mux.Message) error {
 	m, err := tunnel.Decode(raw)
 	if err != nil {
 		return err
@@ -153,7 +153,7 @@ func (s *session) handle(raw mux.Message) error {
 	return nil
 }
 
-func (s *session) planRenewal(m tunnel.Message) error {
+func (s *activeLink) planRenewal(m tunnel.Message) error {
 	if s.proof == nil {
 		return nil
 	}
@@ -165,7 +165,7 @@ func (s *session) planRenewal(m tunnel.Message) error {
 	return nil
 }
 
-func (s *session) renew() error {
+func (s *activeLink) renew() error {
 	token, err := s.mint()
 	if err == nil {
 		_ = s.link.Send(tunnel.Message{Type: tunnel.Renew, Token: token})
@@ -173,7 +173,7 @@ func (s *session) renew() error {
 	return err
 }
 
-func (s *session) bound(m tunnel.Message) error {
+func (s *activeLink) bound(m tunnel.Message) error {
 	c := s.client
 	if _, again := s.online[m.Service]; again || !c.wanted[m.Service] {
 		return nil
@@ -192,7 +192,7 @@ func (s *session) bound(m tunnel.Message) error {
 	return nil
 }
 
-func (s *session) unbound(m tunnel.Message) error {
+func (s *activeLink) unbound(m tunnel.Message) error {
 	c := s.client
 	if !c.wanted[m.Service] {
 		return nil
@@ -217,7 +217,7 @@ func (s *session) unbound(m tunnel.Message) error {
 
 // postpone keeps the link for the other services. One that can carry none, such
 // as a link that is closing, is given up, so that another relay gets its turn.
-func (s *session) postpone(service string, why error) error {
+func (s *activeLink) postpone(service string, why error) error {
 	_, warned := s.postponed[service]
 	if s.postponed[service] = true; len(s.postponed) == len(s.client.wanted) {
 		return why

@@ -55,7 +55,7 @@ func (c *Client) audience() []string {
 }
 
 // checkAudience also accepts a token for the fleet of the expected member.
-func (s *session) checkAudience(ctx context.Context) error {
+func (s *activeLink) checkAudience(ctx context.Context) error {
 	c := s.client
 	if c.mayShowToken(s.relay) {
 		return nil
@@ -74,7 +74,7 @@ func (s *session) checkAudience(ctx context.Context) error {
 }
 
 // mint returns a token that only this session's link can use.
-func (s *session) mint() (string, error) {
+func (s *activeLink) mint() (string, error) {
 	options := &s.client.options
 	services := make([]string, len(options.Services))
 	for i, service := range options.Services {
@@ -95,7 +95,7 @@ func (s *session) mint() (string, error) {
 }
 
 // token returns what the session opens its link with.
-func (s *session) token(ctx context.Context) (token string, err error) {
+func (s *activeLink) token(ctx context.Context) (token string, err error) {
 	if bearer := s.client.options.Token; bearer != "" {
 		return bearer, s.checkAudience(ctx)
 	}

@@ -13,14 +13,14 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
-// A Link opens streams to a relay.
-type Link interface {
+// A StreamOpener opens streams to a relay.
+type StreamOpener interface {
 	Open(tunnel.StreamHeader) (net.Conn, error)
 }
 
 // Call sends in, unless it is nil, and decodes the reply. If the relay says no,
 // the error is a *tunnel.Refusal.
-func Call[Out any](ctx context.Context, link Link, method, path string, in any) (out Out, err error) {
+func Call[Out any](ctx context.Context, link StreamOpener, method, path string, in any) (out Out, err error) {
 	ctx, cancel := context.WithTimeout(ctx, callLimit)
 	defer cancel()
 	var body []byte

@@ -15,8 +15,8 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
-// A Link opens streams to a relay.
-type Link interface {
+// A StreamOpener opens streams to a relay.
+type StreamOpener interface {
 	Open(tunnel.StreamHeader) (net.Conn, error)
 }
 
@@ -35,7 +35,7 @@ func ParseRoute(text string) (route tunnel.Route, err error) {
 
 // Dial connects key to a private service. The connection has CloseWrite, and
 // reads io.EOF only if the service itself has ended it.
-func Dial(ctx context.Context, link Link, key identity.Key, route tunnel.Route) (net.Conn, error) {
+func Dial(ctx context.Context, link StreamOpener, key identity.Key, route tunnel.Route) (net.Conn, error) {
 	certificate, err := keytls.Certificate(key.Signer())
 	if err != nil {
 		return nil, err
@@ -53,24 +53,24 @@ func Dial(ctx context.Context, link Link, key identity.Key, route tunnel.Route) 
 		return nil, err
 	}
 	c := newConn(stream, tls.Client, config)
-	if err := within(ctx, stream, dialTimeout, c.greet); err != nil {
+	if err := Within(ctx, stream, dialTimeout, c.greet); err != nil {
 		return nil, err
 	}
 	return c, nil
 }
 
 func (c *conn) greet() error {
-	if err := readStatus(c.Conn, relayReasons); err != nil {
+	if err := ReadStatus(c.Conn, RelayReasons); err != nil {
 		return err
 	}
 	if err := c.secure.Handshake(); err != nil {
 		return fmt.Errorf("securing the connection: %w", err)
 	}
-	return readStatus(c, gateReasons)
+	return ReadStatus(c, gateReasons)
 }
 
-// within runs step, and closes stream if it fails, takes longer than limit, or outlasts ctx.
-func within(ctx context.Context, stream net.Conn, limit time.Duration, step func() error) error {
+// Within runs step, and closes stream if it fails, takes longer than limit, or outlasts ctx.
+func Within(ctx context.Context, stream net.Conn, limit time.Duration, step func() error) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, limit, fmt.Errorf("there was no answer within %v", limit))
 	defer cancel()
 	keep := context.AfterFunc(ctx, func() { _ = stream.Close() })

@@ -47,9 +47,9 @@ func (g *Gate) Serve(ctx context.Context, stream net.Conn, dial func(identity.Ad
 		return err
 	}
 	if service, err := dial(peer); err != nil {
-		refuse(c, ErrTargetDown)
+		Refuse(c, ErrTargetDown)
 	} else {
-		_ = writeStatus(c, statusOK) // Join meets the same failure, and resets the service
+		_ = WriteStatus(c, StatusOK) // Join meets the same failure, and resets the service
 		splice.Join(c, service)
 	}
 	return nil
@@ -62,19 +62,19 @@ func (g *Gate) admit(ctx context.Context, c *conn) (peer identity.Address, err e
 	default:
 		return peer, errors.New("too many handshakes are under way")
 	}
-	if err := within(ctx, c.Conn, handshakeTimeout, c.secure.Handshake); err != nil {
+	if err := Within(ctx, c.Conn, HandshakeTimeout, c.secure.Handshake); err != nil {
 		return peer, fmt.Errorf("its handshake failed: %w", err)
 	}
 	state := c.secure.ConnectionState()
 	switch peer, err = identity.AddressFromPublicKey(keytls.PeerKey(state)); {
 	case err != nil:
-		refuse(c, ErrNotListed)
+		Refuse(c, ErrNotListed)
 		return peer, errors.New("it showed no Stellar key")
 	case !slices.Contains(g.listed, peer):
-		refuse(c, ErrNotListed)
+		Refuse(c, ErrNotListed)
 		return peer, fmt.Errorf("%s is not listed", peer)
 	case state.ServerName != g.service:
-		refuse(c, ErrWrongService)
+		Refuse(c, ErrWrongService)
 		return peer, fmt.Errorf("%s asked the relay for another service", peer)
 	}
 	return peer, nil

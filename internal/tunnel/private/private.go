@@ -18,7 +18,7 @@ const (
 	// protocol is the ALPN name, which keeps these handshakes apart from a link's.
 	protocol = "hvym.private.v1"
 
-	handshakeTimeout = 10 * time.Second
+	HandshakeTimeout = 10 * time.Second
 	// dialTimeout also covers a relay's wait for a client that is reconnecting, and the target's accept.
 	dialTimeout = 45 * time.Second
 	// endTimeout bounds the wait for an end of the stream that is already due.
@@ -30,13 +30,13 @@ type Status byte
 
 // The statuses. Each but the first is an error.
 const (
-	statusOK Status = 0
+	StatusOK Status = 0
 
 	ErrOffline     Status = 1
 	ErrBusy        Status = 2
 	ErrLimited     Status = 3
 	ErrNotAdmitted Status = 4
-	statusNotHere  Status = 5 // only between the members of a fleet
+	StatusNotHere  Status = 5 // only between the members of a fleet
 
 	ErrNotListed    Status = 16
 	ErrTargetDown   Status = 17
@@ -44,12 +44,12 @@ const (
 )
 
 var (
-	relayReasons = map[Status]string{
+	RelayReasons = map[Status]string{
 		ErrOffline:     "no private service of that name is online at this relay",
 		ErrBusy:        "the service has as many connections as the relay allows",
 		ErrLimited:     "the service is over its rate or quota at the relay",
 		ErrNotAdmitted: "the relay takes dials only from an admitted key itself",
-		statusNotHere:  "the route is not at this relay",
+		StatusNotHere:  "the route is not at this relay",
 	}
 	gateReasons = map[Status]string{
 		ErrNotListed:    "the service does not list this key",
@@ -58,7 +58,7 @@ var (
 	}
 )
 
-func (s Status) Error() string { return relayReasons[s] + gateReasons[s] }
+func (s Status) Error() string { return RelayReasons[s] + gateReasons[s] }
 
 // The errors that show interference, or a broken path.
 var (
@@ -66,14 +66,14 @@ var (
 	ErrCut      = errors.New("the connection was cut")
 )
 
-// readStatus takes only the given reasons, so that a relay cannot speak for a gate.
-func readStatus(conn net.Conn, reasons map[Status]string) error {
+// ReadStatus takes only the given reasons, so that a relay cannot speak for a gate.
+func ReadStatus(conn net.Conn, reasons map[Status]string) error {
 	var answer [1]byte
 	if _, err := io.ReadFull(conn, answer[:]); err != nil {
 		return fmt.Errorf("there was no answer (a relay may be too old for private services): %w", err)
 	}
 	switch status := Status(answer[0]); {
-	case status == statusOK:
+	case status == StatusOK:
 		return nil
 	case reasons[status] != "":
 		return status
@@ -81,15 +81,15 @@ func readStatus(conn net.Conn, reasons map[Status]string) error {
 	return fmt.Errorf("refused with the unknown status %d", answer[0])
 }
 
-func writeStatus(conn net.Conn, status Status) error {
+func WriteStatus(conn net.Conn, status Status) error {
 	_, err := conn.Write([]byte{byte(status)})
 	return err
 }
 
-// refuse waits for the dialler to leave, since closing first could overtake the status.
-func refuse(conn net.Conn, status Status) {
+// Refuse waits for the dialler to leave, since closing first could overtake the status.
+func Refuse(conn net.Conn, status Status) {
 	_ = conn.SetDeadline(time.Now().Add(endTimeout))
-	if writeStatus(conn, status) == nil && socket.CloseWrite(conn) == nil {
+	if WriteStatus(conn, status) == nil && socket.CloseWrite(conn) == nil {
 		_, _ = conn.Read(make([]byte, 1))
 	}
 }

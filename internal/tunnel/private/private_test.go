@@ -65,7 +65,7 @@ func newScene(t *testing.T) *scene {
 			return target, nil
 		})
 	}()
-	check(t, writeStatus(s.down, statusOK))
+	check(t, WriteStatus(s.down, StatusOK))
 	carry := func(to, from net.Conn) {
 		var tape bytes.Buffer
 		_, _ = io.Copy(to, io.TeeReader(from, &tape))
@@ -164,8 +164,8 @@ func TestCutIsNoCleanEnd(t *testing.T) {
 
 func TestRelayCannotSpeakForTheGate(t *testing.T) {
 	a, b := pair(t)
-	check(t, writeStatus(a, ErrNotListed))
-	if err := readStatus(b, relayReasons); err == nil || errors.Is(err, ErrNotListed) {
+	check(t, WriteStatus(a, ErrNotListed))
+	if err := ReadStatus(b, RelayReasons); err == nil || errors.Is(err, ErrNotListed) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -17,12 +17,12 @@ import (
 // HTTP streams are kept for later requests.
 type linkBackend struct {
 	*httpproxy.Transport
-	session *session
+	session *clientLink
 	service string
 	binding *Binding
 }
 
-func newLinkBackend(s *session, service string) *linkBackend {
+func newLinkBackend(s *clientLink, service string) *linkBackend {
 	b := &linkBackend{session: s, service: service}
 	b.Transport = &httpproxy.Transport{Dial: func(context.Context) (net.Conn, error) {
 		return b.open(tunnel.StreamHeader{Kind: tunnel.HTTP, Service: service})
@@ -86,7 +86,7 @@ func (m *meteredStream) Write(p []byte) (int, error) {
 }
 
 // closeIdleStreams frees the places that the link's other services keep for later.
-func (s *session) closeIdleStreams() {
+func (s *clientLink) closeIdleStreams() {
 	s.mu.Lock()
 	backends := slices.Collect(maps.Values(s.bound))
 	s.mu.Unlock()

@@ -57,7 +57,7 @@ func (r *Relay) serveConnect(w http.ResponseWriter, req *http.Request) {
 	if err != nil {
 		return // Upgrade has answered
 	}
-	s := newSession(r, granted, source)
+	s := newClientLink(r, granted, source)
 	err = s.secure(ws)
 	if err != nil {
 		r.log.Info("handshake failed", "source", source, "error", err)
@@ -93,7 +93,7 @@ func BearerToken(req *http.Request) (string, bool) {
 	return strings.TrimSpace(token), strings.EqualFold(scheme, "Bearer")
 }
 
-func (s *session) secure(ws *websocket.Conn) error {
+func (s *clientLink) secure(ws *websocket.Conn) error {
 	r := s.relay
 	certificate, err := r.certificate()
 	if err != nil {

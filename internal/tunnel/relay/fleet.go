@@ -30,7 +30,7 @@ type Fleet interface {
 	Problems() []string
 
 	// Claim and Release follow each change of a route, one at a time for each label.
-	Claim(label string, claim Claim) *tunnel.Refusal
+	Claim(label string, claim Lease) *tunnel.Refusal
 	Release(label string, returning bool)
 	// Holds reports whether another relay has a route.
 	Holds(label string) bool
@@ -38,8 +38,8 @@ type Fleet interface {
 	Forward(req *http.Request, label string) (*http.Response, error)
 }
 
-// A Claim is what decides between two clients that want one route.
-type Claim struct {
+// A Lease is what decides between two clients that want one route.
+type Lease struct {
 	Proven   bool
 	Instance string
 	Resume   bool
@@ -78,7 +78,7 @@ func (r *Relay) membership() string {
 func (r *Relay) AnnounceFleet() {
 	news := tunnel.Message{Type: tunnel.Fleet, Fleet: r.options.Fleet.List()}
 	for _, seat := range r.seats.list() {
-		if s, native := seat.peer.(*session); native && len(seat.Grant.Services) > 0 {
+		if s, native := seat.peer.(*clientLink); native && len(seat.Grant.Services) > 0 {
 			go func() { _ = s.link.Send(news) }()
 		}
 	}

@@ -105,7 +105,7 @@ func (s *Seat) Bind(b *Binding) (string, *tunnel.Refusal) {
 		return "", refusal
 	}
 	if fleet := s.relay.options.Fleet; fleet != nil {
-		if refusal := fleet.Claim(b.label, Claim{s.Grant.Proven(), b.Instance, b.Resume}); refusal != nil {
+		if refusal := fleet.Claim(b.label, Lease{s.Grant.Proven(), b.Instance, b.Resume}); refusal != nil {
 			s.remove(b, false)
 			fleet.Release(b.label, false)
 			return "", refusal

@@ -28,8 +28,8 @@ const (
 	maxSiblingStreams = 4096
 )
 
-// A session is the relay's side of one client's link.
-type session struct {
+// A clientLink is the relay's side of one client's link.
+type clientLink struct {
 	relay            *Relay
 	link             *mux.Link
 	log              *slog.Logger
@@ -49,8 +49,8 @@ type session struct {
 	draining bool
 }
 
-func newSession(r *Relay, granted Grant, source netip.Addr) *session {
-	return &session{
+func newClientLink(r *Relay, granted Grant, source netip.Addr) *clientLink {
+	return &clientLink{
 		relay:     r,
 		log:       r.log.With("address", granted.Address, "source", source),
 		seat:      &Seat{Grant: granted, Source: source, Protocol: tunnel.Subprotocol},
@@ -64,7 +64,7 @@ func newSession(r *Relay, granted Grant, source netip.Addr) *session {
 }
 
 // run serves the link until it ends.
-func (s *session) run() {
+func (s *clientLink) run() {
 	defer close(s.finished)
 	if refusal := s.relay.Seat(s.seat, s); refusal != nil {
 		s.link.CloseWith(refusal.Code, refusal.Reason)
@@ -91,7 +91,7 @@ func (s *session) run() {
 }
 
 // receive handles messages until the link ends, or until one must end it.
-func (s *session) receive() *tunnel.Refusal {
+func (s *clientLink) receive() *tunnel.Refusal {
 	for {
 		var raw mux.Message
 		select {
@@ -126,7 +126,7 @@ func (s *session) receive() *tunnel.Refusal {
 }
 
 // serveStream hands on a stream that the client opened.
-func (s *session) serveStream(stream *mux.Stream) {
+func (s *clientLink) serveStream(stream *mux.Stream) {
 	defer stream.Close()
 	select {
 	case <-s.seated:
@@ -141,7 +141,7 @@ func (s *session) serveStream(stream *mux.Stream) {
 }
 
 // confirm tells the client how long its grant lasts, and ends the link then.
-func (s *session) confirm(kind string) {
+func (s *clientLink) confirm(kind string) {
 	m := tunnel.Message{Type: kind, Time: time.Now().Unix()}
 	if fleet := s.relay.options.Fleet; fleet != nil && kind == tunnel.Welcome {
 		m.Fleet = fleet.List()
@@ -155,7 +155,7 @@ func (s *session) confirm(kind string) {
 	_ = s.link.Send(m)
 }
 
-func (s *session) renew(token string) *tunnel.Refusal {
+func (s *clientLink) renew(token string) *tunnel.Refusal {
 	next, refusal := s.relay.admit(token, "")
 	switch first := s.seat.Grant; {
 	case refusal != nil:
@@ -171,7 +171,7 @@ func (s *session) renew(token string) *tunnel.Refusal {
 }
 
 // answerBind returns the new binding, or nil if it was refused.
-func (s *session) answerBind(m tunnel.Message) *Binding {
+func (s *clientLink) answerBind(m tunnel.Message) *Binding {
 	// The lock also keeps this answer ahead of the news that the route was taken.
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -185,7 +185,7 @@ func (s *session) answerBind(m tunnel.Message) *Binding {
 	return s.bound[m.Service].binding
 }
 
-func (s *session) bind(m tunnel.Message) (string, *tunnel.Refusal) {
+func (s *clientLink) bind(m tunnel.Message) (string, *tunnel.Refusal) {
 	switch {
 	case s.bound[m.Service] != nil:
 		return "", tunnel.Refuse(tunnel.CodeProtocol, "the service %s is already bound on this link", m.Service)
@@ -205,7 +205,7 @@ func (s *session) bind(m tunnel.Message) (string, *tunnel.Refusal) {
 }
 
 // lose tells the client that another has taken a service's route. Requests in progress go on.
-func (s *session) lose(service string) {
+func (s *clientLink) lose(service string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if backend := s.bound[service]; backend != nil {
@@ -216,7 +216,7 @@ func (s *session) lose(service string) {
 }
 
 // releaseAll takes the link's routes offline for good. It reports whether this call was the first.
-func (s *session) releaseAll(returning bool) bool {
+func (s *clientLink) releaseAll(returning bool) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, backend := range s.bound {
@@ -229,9 +229,9 @@ func (s *session) releaseAll(returning bool) bool {
 	return first
 }
 
-func (s *session) Warn() { _ = s.link.Send(tunnel.Message{Type: tunnel.Draining}) }
+func (s *clientLink) Warn() { _ = s.link.Send(tunnel.Message{Type: tunnel.Draining}) }
 
-func (s *session) Drain(ctx context.Context) {
+func (s *clientLink) Drain(ctx context.Context) {
 	s.releaseAll(false)
 	s.link.StopOpening()
 	idle := s.link.Idle()
@@ -246,7 +246,7 @@ func (s *session) Drain(ctx context.Context) {
 	}
 }
 
-func (s *session) End(why *tunnel.Refusal) {
+func (s *clientLink) End(why *tunnel.Refusal) {
 	if why != nil {
 		s.link.CloseWith(why.Code, why.Reason)
 	}

@@ -15,7 +15,7 @@ type HostWarnings func(tunnel.Route) (reasons map[string]string)
 // RefreshWarnings tells each native client of the warnings that it has not had yet.
 func (r *Relay) RefreshWarnings() {
 	for _, b := range r.routes.all() {
-		if s, native := b.seat.peer.(*session); native {
+		if s, native := b.seat.peer.(*clientLink); native {
 			s.refreshWarnings(b)
 		}
 	}
@@ -29,7 +29,7 @@ type warnings struct {
 }
 
 // refreshWarnings does not wait for the link, so a stalled client holds up no other.
-func (s *session) refreshWarnings(b *Binding) {
+func (s *clientLink) refreshWarnings(b *Binding) {
 	ask, w := s.relay.hostWarnings, &s.warnings
 	if ask == nil || b.Kind != tunnel.HTTP {
 		return
@@ -49,7 +49,7 @@ func (s *session) refreshWarnings(b *Binding) {
 	}
 }
 
-func (s *session) sendWarnings() {
+func (s *clientLink) sendWarnings() {
 	for news := s.takeWarnings(); len(news) > 0; news = s.takeWarnings() {
 		s.mu.Lock() // keeps a warning behind the answer to its service's bind
 		for _, m := range news {
@@ -60,7 +60,7 @@ func (s *session) sendWarnings() {
 }
 
 // takeWarnings returns the messages that are still to be sent. If there are none, the sender must stop.
-func (s *session) takeWarnings() (news []tunnel.Message) {
+func (s *clientLink) takeWarnings() (news []tunnel.Message) {
 	w := &s.warnings
 	w.mu.Lock()
 	defer w.mu.Unlock()

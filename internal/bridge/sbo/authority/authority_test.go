@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"heavymeta.art/hvym/internal/account/names"
+	"heavymeta.art/hvym/internal/account/names/namesrelay"
 	"heavymeta.art/hvym/internal/bridge/sbo"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/server/access"
@@ -26,7 +26,7 @@ func must[T any](v T, err error) T {
 // A world has the name mynode, which owner owns and which leads to target.
 type world struct {
 	root, owner, target identity.Key
-	names               *names.Registry
+	names               *namesrelay.Table
 	rules               *access.Rules
 	now                 time.Time
 }
@@ -35,7 +35,7 @@ func newWorld(t *testing.T) *world {
 	s := storetest.File(t)
 	w := &world{
 		identity.GenerateKey(), identity.GenerateKey(), identity.GenerateKey(),
-		names.New(s, names.Policy{}), access.NewRules(s, access.Policy{Open: true}), time.Unix(1700000000, 0),
+		namesrelay.New(s, namesrelay.Policy{}), access.NewRules(s, access.Policy{Open: true}), time.Unix(1700000000, 0),
 	}
 	must(w.names.Claim(t.Context(), w.owner.Address(), "mynode", w.target.Address()))
 	return w

@@ -20,13 +20,13 @@ type Daemon struct {
 	OnRequest func(Request)
 
 	mu       sync.Mutex
-	requests table[exchange]
+	requests table[pendingCall]
 	sessions table[Poll]
 }
 
-// An exchange stays after its answer, so that its id cannot come to mean
+// An pendingCall stays after its answer, so that its id cannot come to mean
 // another request while the user is looking at this one.
-type exchange struct {
+type pendingCall struct {
 	request Request
 	result  Result
 }
@@ -67,7 +67,7 @@ func (d *Daemon) submit(r Request) error {
 	now := d.Now()
 	r.CreatedAt, r.Status = now.Unix(), ""
 	d.mu.Lock()
-	err := d.requests.add(r.ID, exchange{r, Result{Status: Pending}}, now)
+	err := d.requests.add(r.ID, pendingCall{r, Result{Status: Pending}}, now)
 	d.mu.Unlock()
 	if err == nil && d.OnRequest != nil {
 		d.OnRequest(r)
@@ -87,12 +87,12 @@ func (d *Daemon) list() List {
 	return list
 }
 
-func (d *Daemon) get(id string) (exchange, error) {
+func (d *Daemon) get(id string) (pendingCall, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	r, err := d.requests.find(id, d.Now())
 	if err != nil {
-		return exchange{}, err
+		return pendingCall{}, err
 	}
 	return r.value, nil
 }

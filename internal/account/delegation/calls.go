@@ -1,0 +1,23 @@
+package delegation
+
+import (
+	"time"
+
+	"heavymeta.art/hvym/internal/identity"
+)
+
+// The codes with which a relay refuses a delegate. A token's own reasons would
+// tell the client to mint a new token and try again.
+const (
+	CodeUnusable = "delegation"
+	CodeRevoked  = "revoked"
+)
+
+// A Revocation names what an owner takes back, with one of its first three fields.
+type Revocation struct {
+	Delegation string           `json:"delegation,omitempty"`
+	Delegate   identity.Address `json:"delegate,omitzero"`
+	All        bool             `json:"all,omitempty"`
+	// At is the owner's clock, which dated the delegations and may be ahead of the relay's.
+	At time.Time `json:"at,omitzero"`
+}

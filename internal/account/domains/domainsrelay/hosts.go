@@ -1,0 +1,17 @@
+package domainsrelay
+
+import "heavymeta.art/hvym/internal/tunnel"
+
+// Hosts returns the verified domains that lead to route, as far as they can be read. None is below the relay's domain.
+func (r *Table) Hosts(route tunnel.Route, _ string) (hosts []string) {
+	claims, _ := r.List(route.Address)
+	for _, claim := range claims {
+		if claim.IsVerified() && claim.Service == route.Service {
+			hosts = append(hosts, claim.Domain)
+		}
+	}
+	return hosts
+}
+
+// OnChange calls changed when Hosts may have a new answer.
+func (r *Table) OnChange(changed func()) { r.store.Watch(routePrefix, changed) }

@@ -1,0 +1,167 @@
+package tunnlerclient
+
+import (
+	"context"
+	"io"
+	"mime"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/net/http/httpguts"
+
+	"heavymeta.art/hvym/internal/bridge/tunnler"
+	"heavymeta.art/hvym/internal/netx/httpproxy"
+	"heavymeta.art/hvym/internal/netx/page"
+)
+
+// serve passes one request to the service, and sends the answer.
+func (l *clientLink) serve(alive context.Context, m tunnler.Message) {
+	req, ok := clientRequest(alive, m.Request)
+	if !ok {
+		l.refuse(m, pageBadRequest)
+		return
+	}
+	var data []byte
+	resp := l.attempt.Responder(l.service, func(req *http.Request, forward func(*http.Request) *http.Response) *http.Response {
+		refusal := clientCheckRequest(req, m.Request.Body)
+		if refusal == nil {
+			ctx, cancel := context.WithTimeout(alive, clientRequestTimeout)
+			defer cancel()
+			httpproxy.RemoveHopByHop(req.Header)
+			resp := forward(req.WithContext(ctx))
+			data, refusal = l.encode(m.StreamID, req, resp)
+			if _ = resp.Body.Close(); ctx.Err() != nil {
+				refusal = pageUnfinished
+			}
+			if resp.Body = http.NoBody; refusal == nil {
+				return resp
+			}
+		}
+		resp := refusal.Response(req)
+		data, _ = l.encode(m.StreamID, req, resp) // a page is short text
+		return resp
+	})(req)
+	_ = resp.Body.Close()
+	_ = l.conn.WriteEncoded(data) // a failure ends the link
+}
+
+// clientRequest rebuilds the visitor's request, unless it is not valid HTTP.
+func clientRequest(ctx context.Context, r *tunnler.Request) (*http.Request, bool) {
+	// The Python relay has decoded the path.
+	target := (&url.URL{Path: r.Path, RawQuery: r.QueryString}).RequestURI()
+	u, err := url.ParseRequestURI(target)
+	if err != nil || !strings.HasPrefix(r.Path, "/") || strings.Contains(target, " ") || !httpguts.ValidHeaderFieldName(r.Method) {
+		return nil, false
+	}
+	req := &http.Request{
+		Method: r.Method, URL: u, RequestURI: target, Host: "localhost", Header: http.Header{},
+		Body: io.NopCloser(strings.NewReader(r.Body)), ContentLength: int64(len(r.Body)),
+	}
+	if r.Body == "" {
+		req.Body = http.NoBody
+	}
+	for name, value := range r.Headers {
+		if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
+			return nil, false
+		}
+		req.Header.Set(name, clientHeaderBytes(value))
+	}
+	if host := req.Header.Get("Host"); host != "" {
+		req.Host = host
+	}
+	req.Header.Del("Expect")                      // the body is here already
+	req.Header.Set("Accept-Encoding", "identity") // compressed text is binary
+	return req.WithContext(ctx), true
+}
+
+func clientCheckRequest(req *http.Request, body string) *page.Page {
+	switch {
+	// A proxy in front of the relay may have dropped Upgrade, but not the key.
+	case httpproxy.Upgrade(req.Header) != "", req.Header.Get("Sec-Websocket-Key") != "":
+		return tunnler.PageUpgrade
+	// The Python relay puts U+FFFD in place of each byte that is not UTF-8.
+	case strings.ContainsRune(body, utf8.RuneError):
+		return tunnler.PageBinaryUpload
+	}
+	return nil
+}
+
+// encode returns the message that carries resp, or why there can be none.
+func (l *clientLink) encode(stream int64, req *http.Request, resp *http.Response) ([]byte, *page.Page) {
+	if resp.StatusCode == http.StatusSwitchingProtocols {
+		return nil, tunnler.PageUpgrade
+	}
+	if kind, _, _ := mime.ParseMediaType(resp.Header.Get("Content-Type")); kind == "text/event-stream" {
+		return nil, pageStream
+	}
+	body, err := io.ReadAll(io.LimitReader(resp.Body, tunnler.MaxToRelay+1))
+	switch {
+	case err != nil:
+		return nil, pageUnfinished
+	case len(body) > tunnler.MaxToRelay:
+		return nil, tunnler.PageLargeAnswer
+	case !utf8.Valid(body):
+		return nil, tunnler.PageBinaryAnswer
+	}
+	httpproxy.RemoveHopByHop(resp.Header)
+	if len(body) > 0 {
+		resp.Header.Set("Content-Length", strconv.Itoa(len(body)))
+	}
+	if req.Method == http.MethodHead {
+		body = nil
+	}
+	data, err := l.conn.Encode(tunnler.Message{
+		Type: tunnler.TypeResponse, StreamID: stream, Encrypted: l.sealed,
+		Response: &tunnler.Response{StatusCode: resp.StatusCode, Headers: clientHeaders(resp.Header), Body: string(body)},
+	})
+	if err != nil {
+		return nil, tunnler.PageLargeAnswer
+	}
+	return data, nil
+}
+
+// clientHeaders gives each name one value. Cookies cannot be joined, so each
+// gets its own spelling of Set-Cookie, which the relay sends as separate lines.
+func clientHeaders(header http.Header) map[string]string {
+	flat := make(map[string]string, len(header))
+	for name, values := range header {
+		if name != "Set-Cookie" {
+			flat[strings.ToLower(name)] = clientHeaderText(strings.Join(values, ", "))
+			continue
+		}
+		for i, cookie := range values {
+			spelling := []byte("setcookie")
+			for bit := range spelling {
+				if i>>bit&1 == 1 {
+					spelling[bit] -= 'a' - 'A'
+				}
+			}
+			flat[string(spelling[:3])+"-"+string(spelling[3:])] = clientHeaderText(cookie)
+		}
+	}
+	return flat
+}
+
+// clientHeaderText reads a header's bytes as Latin-1, which the Python relay writes.
+func clientHeaderText(value string) string {
+	text := make([]rune, len(value))
+	for i := range len(value) {
+		text[i] = rune(value[i])
+	}
+	return string(text)
+}
+
+// clientHeaderBytes reverses clientHeaderText, unless text is not Latin-1.
+func clientHeaderBytes(text string) string {
+	var value []byte
+	for _, r := range text {
+		if r > 0xff {
+			return text
+		}
+		value = append(value, byte(r&0xff))
+	}
+	return string(value)
+}

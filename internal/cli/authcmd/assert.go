@@ -1,0 +1,76 @@
+package authcmd
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"heavymeta.art/hvym/internal/bridge/sbo"
+	"heavymeta.art/hvym/internal/bridge/sbo/signin"
+	"heavymeta.art/hvym/internal/cli/command"
+)
+
+// signinProof is what `auth assert` prints and `auth verify` reads.
+type signinProof struct {
+	Assertion string `json:"assertion_jwt"`
+	Binding   string `json:"session_binding_jwt"`
+}
+
+// challengeFlags adds the required --aud and --nonce.
+func challengeFlags(cmd *cobra.Command, want *sbo.Expect) {
+	command.ParsedFlag(cmd, &want.Audience, "aud", "ORIGIN", "", "the application's origin (required)", command.ParseNonEmpty)
+	command.ParsedFlag(cmd, &want.Nonce, "nonce", "TEXT", "", "the application's challenge (required)", command.ParseNonEmpty)
+}
+
+func checkChallenge(want sbo.Expect) error {
+	if want.Audience == "" || want.Nonce == "" {
+		return command.Usagef("give both --aud and --nonce")
+	}
+	return nil
+}
+
+func newAuthAssertCommand(a *command.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "assert [EMAIL]",
+		Short:   "Answer an application's challenge with a stored session",
+		Long:    "Print the assertion and the session's binding as one JSON object. EMAIL is needed if there are several sessions.",
+		Example: `  hvym auth assert --aud https://app.example.com --nonce "$NONCE" > proof.json`,
+		Args:    command.ArgCount(0, 1),
+	}
+	var want sbo.Expect
+	challengeFlags(cmd, &want)
+	cmd.RunE = func(_ *cobra.Command, emails []string) error {
+		if err := checkChallenge(want); err != nil {
+			return err
+		}
+		home, err := a.Home()
+		if err != nil {
+			return err
+		}
+		store, now := signin.NewStore(home), time.Now()
+		if len(emails) == 0 {
+			emails = store.Emails(now)
+		}
+		if len(emails) == 0 {
+			return adviseOnSignin(signin.ErrNoSession)
+		} else if len(emails) > 1 {
+			return command.Usagef("name one of the addresses that are logged in: %s", strings.Join(emails, ", "))
+		}
+		email, err := parseSigninEmail(emails[0])
+		if err != nil {
+			return command.AsUsage(err)
+		}
+		session, err := store.Load(email, now)
+		if err != nil {
+			return adviseOnSignin(err)
+		}
+		assertion, err := session.Assert(want.Audience, want.Nonce, now)
+		if err != nil {
+			return fmt.Errorf("cannot sign the assertion: %w", err)
+		}
+		return a.PrintJSON(signinProof{assertion, session.Binding})
+	}
+	return cmd
+}

@@ -1,0 +1,81 @@
+// Package command is the hvym command line, with a file per command. Start at
+// root.go, which lists the commands, and at [Run].
+//
+// Every command is built from an app. It writes data with the helpers in
+// output.go, fails with the errors in errors.go, and takes typed flags from
+// flags.go. settings.go lets a flag come from a variable or the config file.
+package command
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"syscall"
+
+	"heavymeta.art/hvym/internal/agent/folder"
+)
+
+// Process is what a run takes from the operating system.
+type Process struct {
+	Args           []string // without the program's name
+	Stdin          io.Reader
+	Stdout, Stderr io.Writer
+	Getenv         func(string) string
+}
+
+// App is the state of one run, shared by all commands.
+type App struct {
+	Stdin  io.Reader
+	Stdout *Output // data
+	Stderr *Output // messages
+	Getenv func(string) string
+
+	Version  string
+	Commands []TopLevel
+
+	JSON      bool              // --json was given
+	JSONLines bool              // the command prints a JSON value a line; see printsJSONLines
+	Started   bool              // the command line was accepted, so later errors are not about usage
+	Sources   map[string]string // by flag name: the variable or file that gave its value
+
+	SecretFiles []folder.Secret // that this run has read
+}
+
+// NewApp returns the state of a run of p, which knows commands.
+func NewApp(p Process, version string, commands []TopLevel) *App {
+	return &App{
+		Stdin:    p.Stdin,
+		Stdout:   &Output{W: p.Stdout},
+		Stderr:   &Output{W: p.Stderr},
+		Getenv:   p.Getenv,
+		Version:  version,
+		Commands: commands,
+		Sources:  map[string]string{},
+	}
+}
+
+// UntilInterrupted returns a context that ends at Ctrl-C or SIGTERM. A second
+// signal ends the process at once. Short commands leave signals alone.
+func UntilInterrupted(ctx context.Context) (context.Context, context.CancelFunc) {
+	// The programs that a relay runs would inherit an ignored SIGPIPE, but not a caught
+	// one. Catching a signal starts threads, which is why Main does not.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
+}
+
+// Home returns the directory that holds all of hvym's files. It may not exist yet.
+func (a *App) Home() (string, error) {
+	if dir := a.Getenv("HVYM_HOME"); dir != "" {
+		return filepath.Abs(dir)
+	}
+	dir, err := os.UserConfigDir()
+	if err != nil {
+		return "", WithHint(fmt.Errorf("there is no place for keys and settings: %w", err), "set HVYM_HOME to a directory")
+	}
+	return filepath.Join(dir, "hvym"), nil
+}

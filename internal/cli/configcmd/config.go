@@ -1,0 +1,106 @@
+package configcmd
+
+import (
+	"fmt"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/cli/relayflags"
+	"heavymeta.art/hvym/internal/cli/tunnelconfig"
+	"heavymeta.art/hvym/internal/text/printable"
+)
+
+func New(a *command.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "config",
+		Short: "Show and change settings",
+		Long: `A setting comes from its flag, then its HVYM_* variable, then the config file,
+then its default. HVYM_HOME moves the config file and the keys.`,
+		Example: "  hvym config set relay wss://relay.example.com\n  hvym config list",
+	}
+	cmd.AddCommand(newConfigPathCommand(a), newConfigListCommand(a), newConfigSetCommand(a), newConfigUnsetCommand(a))
+	return cmd
+}
+
+func newConfigPathCommand(a *command.App) *cobra.Command {
+	return &cobra.Command{
+		Use:     "path",
+		Short:   "Print where the config file is",
+		Example: `  $EDITOR "$(hvym config path)"`,
+		RunE: func(*cobra.Command, []string) error {
+			path, err := a.ConfigPath()
+			if err != nil {
+				return err
+			}
+			return a.PrintValue(path, map[string]string{"path": path})
+		},
+	}
+}
+
+// settingDocument is a setting as `config list --json` prints it.
+type settingDocument struct {
+	Key         string `json:"key"`
+	Value       any    `json:"value"`  // text as a flag takes it, or a list of such
+	Source      string `json:"source"` // "default", "file" or a variable's name
+	Variable    string `json:"variable"`
+	Description string `json:"description"`
+
+	text string
+}
+
+func newConfigListCommand(a *command.App) *cobra.Command {
+	return &cobra.Command{
+		Use:     "list",
+		Short:   "List every setting, its value and where that comes from",
+		Example: "  hvym config list",
+		RunE:    func(cmd *cobra.Command, _ []string) error { return listSettings(a, a.AllSettings(cmd)) },
+	}
+}
+
+func listSettings(a *command.App, all command.Settings) error {
+	file, err := a.LoadConfig(all)
+	if err != nil {
+		return err
+	}
+	var documents []settingDocument
+	for _, name := range all.Names() {
+		source, err := a.Resolve(all, file, all[name])
+		if err != nil {
+			return err
+		}
+		switch source {
+		case "":
+			source = "default"
+		case file.Path:
+			source = "file"
+		}
+		document := settingDocument{Key: name, Source: source, Variable: all.Variables(name)[0], Description: all[name].Flag.Usage}
+		texts := all[name].Texts()
+		document.text = relayflags.ShownSetting(name, strings.Join(texts, ","))
+		document.Value = document.text
+		if all[name].IsList() {
+			document.Value = texts
+		}
+		documents = append(documents, document)
+	}
+	tunnels, tunnelsText, err := tunnelconfig.Listing(file)
+	if err != nil {
+		return err
+	}
+	if a.JSON {
+		return a.PrintJSON(map[string]any{"path": file.Path, "settings": documents, "tunnels": tunnels})
+	}
+	table := tabwriter.NewWriter(a.Stdout, 0, 0, 2, ' ', 0)
+	_, _ = fmt.Fprintln(table, "KEY\tFROM\tVALUE")
+	for _, d := range documents {
+		if d.text == "" {
+			d.text = "-"
+		}
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", d.Key, d.Source, printable.Text(d.text))
+	}
+	_, _ = fmt.Fprint(table, tunnelsText)
+	return table.Flush()
+}

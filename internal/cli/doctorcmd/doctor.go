@@ -1,0 +1,113 @@
+package doctorcmd
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"heavymeta.art/hvym/internal/agent/doctor"
+	"heavymeta.art/hvym/internal/agent/target"
+	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/cli/relayflags"
+	"heavymeta.art/hvym/internal/cli/tunnelconfig"
+	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/identity/keystore"
+	"heavymeta.art/hvym/internal/tunnel/client"
+)
+
+func New(a *command.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "doctor",
+		Short: "Check what a tunnel needs, and say what to fix",
+		Long: `Check the key, config, clock, proxy, relay, wildcard DNS, certificate and local
+port. It changes nothing, and exits 1 if a check fails.`,
+		Example:     "  hvym doctor --port 9999\n  hvym doctor --relay ws://localhost:8000",
+		Annotations: map[string]string{command.OwnSettingsAnnotation: "true"},
+	}
+	var options client.Options
+	var service target.Target
+	var resolver string
+	key := a.KeyFlag(cmd)
+	relayflags.AddURL(cmd, &options)
+	cmd.Flags().Lookup("relay").Usage = "the relay: a ws, wss, http or https URL, or a bare host for wss (repeatable)"
+	command.ParsedFlag(cmd, &service, "port", "TARGET", "", "the local service to check: a port, host:port or URL", target.Parse)
+	command.ResolverFlag(cmd, &resolver)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		config := checkConfig(a, cmd) // first, since it may choose the key
+		findings := []doctor.Finding{checkKey(key, &options.Key), config}
+		if pins, err := a.Keystore(); err == nil {
+			options.Pins = pins
+		}
+		for _, relay := range append([]client.RelayURL{options.Relay}, options.MoreRelays...) {
+			options.Relay = relay
+			findings = append(findings, doctor.Relay(cmd.Context(), options, resolver)...)
+		}
+		return printFindings(a, append(findings, doctor.Port(cmd.Context(), service)), &options)
+	}
+	return cmd
+}
+
+// checkConfig applies every setting that it can, and reports the first that it cannot.
+func checkConfig(a *command.App, cmd *cobra.Command) doctor.Finding {
+	all, own := a.AllSettings(cmd), command.SettingsOf(cmd)
+	file, fault := a.LoadConfig(all)
+	if fault != nil {
+		path, _ := a.ConfigPath()
+		if file, _ = command.ReadConfig(path); file == nil { // an unknown key leaves the others readable
+			file = &command.ConfigFile{Path: path}
+		}
+	}
+	for _, name := range all.Names() {
+		var err error
+		if s, isOwn := own[name]; isOwn && !s.Flag.Changed {
+			a.Sources[s.Flag.Name], err = a.Resolve(all, file, s)
+		} else if _, inFile := file.Values[name]; inFile && !isOwn {
+			_, err = a.Resolve(all, file, all[name])
+		}
+		fault = cmp.Or(fault, err)
+	}
+	services, err := tunnelconfig.Specs(file)
+	switch fault = cmp.Or(fault, err); {
+	case fault != nil:
+		return doctor.Failure("config", fault, "correct the file")
+	case file.Text == "":
+		return doctor.Found("config", doctor.OK, "there is no config file, and none is needed")
+	}
+	return doctor.Found("config", doctor.OK, "%s (tunnels: %d)", file.Path, len(services))
+}
+
+func checkKey(choice *command.KeyChoice, key *identity.Key) doctor.Finding {
+	loaded, err := choice.Load()
+	switch {
+	case errors.Is(err, keystore.ErrNoKey) && choice.Chosen == "":
+		return doctor.Found("key", doctor.OK, "none yet; the first `hvym tunnel up` makes one")
+	case err != nil:
+		return doctor.Failure("key", err, "mend the key's file, or choose another key with --key")
+	}
+	*key = loaded
+	return doctor.Found("key", doctor.OK, "%s", loaded.Address())
+}
+
+func printFindings(a *command.App, findings []doctor.Finding, options *client.Options) error {
+	var rows [][]string
+	for i := range findings {
+		f := &findings[i]
+		if hinted, ok := errors.AsType[command.HintError](relayflags.Advise(f.Err, options)); ok {
+			f.Hint = hinted.Hint
+		}
+		f.Detail, f.Hint = command.HideSecrets(f.Detail, nil), command.HideSecrets(f.Hint, nil)
+		text := f.Detail
+		if f.Hint != "" {
+			text = fmt.Sprintf("%s. Fix: %s", text, f.Hint)
+		}
+		rows = append(rows, []string{string(f.Status), f.Check, text})
+	}
+	failed := slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Status == doctor.Failed })
+	if err := a.PrintTable(map[string]any{"ok": !failed, "checks": findings}, rows); err != nil || !failed {
+		return err
+	}
+	return command.ErrReported
+}

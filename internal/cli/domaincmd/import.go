@@ -1,0 +1,105 @@
+package domaincmd
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
+	"github.com/spf13/cobra"
+
+	"heavymeta.art/hvym/internal/account/domains"
+	"heavymeta.art/hvym/internal/bridge/tunnler/tunnlerrelay"
+	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/cli/relayflags"
+	"heavymeta.art/hvym/internal/text/textin"
+	"heavymeta.art/hvym/internal/tunnel/manage"
+)
+
+const (
+	tunnlerRedisVariable = "TUNNLER_REDIS_URL"
+	tunnlerRedisLimit    = 5 * time.Minute
+)
+
+func newDomainImportCommand(a *command.App) *cobra.Command {
+	var from string
+	cmd := &cobra.Command{
+		Use:   "import",
+		Short: "Copy a Tunnler's domains from its Redis to a relay (admins only)",
+		Long: `Reads a Python Tunnler's Redis, and sends its domains to a running relay.
+Verified domains stay verified. Nothing is written to that Redis, no domain is
+taken from its holder, and the command can be repeated.`,
+		Example: "  hvym domain import --from redis://localhost:6379 --key relay --relay ws://localhost:8000",
+	}
+	// A plain string, since a flag's error would quote the password.
+	cmd.Flags().StringVar(&from, "from", "", "the `URL` of Tunnler's Redis (default: "+tunnlerRedisVariable+", which may hold a password)")
+	caller := relayflags.AddCaller(a, cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		claims, unread, err := readTunnlerDomains(a, cmd.Context(), from)
+		if err != nil {
+			return err
+		}
+		total, err := importDomains(cmd.Context(), caller, claims)
+		if err != nil {
+			return err
+		}
+		total.Skipped = append(total.Skipped, unread...)
+		if !a.JSON {
+			for _, skipped := range total.Skipped {
+				a.Notef("Skipped %s: %s", skipped.Domain, skipped.Reason)
+			}
+		}
+		return a.ConfirmChange(total, "Domains imported: %d, unchanged: %d, skipped: %d", total.Imported, total.Unchanged, len(total.Skipped))
+	}
+	return cmd
+}
+
+func readTunnlerDomains(a *command.App, ctx context.Context, from string) ([]domains.Registration, []domains.Skipped, error) {
+	options, err := redis.ParseURL(textin.Value(cmp.Or(from, a.Getenv(tunnlerRedisVariable))))
+	switch {
+	case err != nil: // it may quote the password
+		return nil, nil, command.Usagef("--from or %s must give Tunnler's Redis, as redis://HOST:PORT/DB or rediss://...", tunnlerRedisVariable)
+	case from != "" && options.Password != "":
+		return nil, nil, command.WithHint(command.Usagef("a password never belongs on a command line"), "put the whole URL in %s, and leave out --from", tunnlerRedisVariable)
+	}
+	logging.Disable() // it would repeat the error
+	options.ContextTimeoutEnabled = true
+	db := redis.NewClient(options)
+	defer func() { _ = db.Close() }()
+	ctx, cancel := context.WithTimeout(ctx, tunnlerRedisLimit)
+	defer cancel()
+	claims, skipped, err := tunnlerrelay.ReadDomains(ctx, db)
+	if errors.Is(err, tunnlerrelay.ErrTooManyDomains) {
+		return nil, nil, command.WithHint(fmt.Errorf("cannot read the Redis at %s: %w", options.Addr, err), "copy them in parts to other databases, and import each")
+	} else if err != nil {
+		return nil, nil, command.WithHint(fmt.Errorf("cannot read the Redis at %s: %w", options.Addr, err), "check the address; a URL with a password goes in %s", tunnlerRedisVariable)
+	}
+	if len(claims)+len(skipped) == 0 {
+		return nil, nil, command.WithHint(fmt.Errorf("the Redis at %s has no Tunnler domains in database %d", options.Addr, options.DB), "use the URL that Tunnler ran with")
+	}
+	return claims, skipped, nil
+}
+
+func importDomains(ctx context.Context, caller *relayflags.Caller, claims []domains.Registration) (domains.Imported, error) {
+	total := domains.Imported{Skipped: []domains.Skipped{}}
+	link, err := caller.Connect(ctx)
+	if err != nil {
+		return total, err
+	}
+	defer link.Close()
+	for batch := range slices.Chunk(claims, domains.ImportBatch) {
+		part, err := manage.Call[domains.Imported](ctx, link, http.MethodPost, domains.ImportPath, domains.Batch{Domains: batch})
+		if err != nil {
+			return total, relayflags.Advise(err, &caller.Options)
+		}
+		total.Imported += part.Imported
+		total.Unchanged += part.Unchanged
+		total.Skipped = append(total.Skipped, part.Skipped...)
+	}
+	return total, nil
+}

@@ -1,0 +1,46 @@
+package tokencmd
+
+import (
+	"errors"
+	"strings"
+	"unicode/utf8"
+
+	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/jwt"
+	"heavymeta.art/hvym/internal/text/strictjson"
+)
+
+// claimFlag is --claim or --claim-json. Both append to one list, which keeps
+// the order of the command line.
+type claimFlag struct {
+	claims *[]jwt.Claim
+	isJSON bool
+}
+
+func (f claimFlag) String() string { return "" }
+
+func (f claimFlag) Type() string {
+	if f.isJSON {
+		return "NAME=JSON"
+	}
+	return "NAME=TEXT"
+}
+
+func (f claimFlag) Set(text string) error {
+	name, value, found := strings.Cut(text, "=")
+	switch {
+	case !found || name == "":
+		return errors.New("write it as " + f.Type())
+	case !utf8.ValidString(text):
+		return errors.New("it is not UTF-8")
+	}
+	claim := jwt.StringClaim(name, value)
+	if f.isJSON {
+		var err error
+		if claim.Value, err = strictjson.AppendValue(nil, []byte(value)); err != nil {
+			return command.WithHint(err, "put JSON in single quotes for the shell, or use --claim for plain text")
+		}
+	}
+	*f.claims = append(*f.claims, claim)
+	return nil
+}

@@ -1,0 +1,208 @@
+package tokencmd
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/jwt"
+	"heavymeta.art/hvym/internal/token/datatoken"
+	"heavymeta.art/hvym/internal/token/envelope"
+	"heavymeta.art/hvym/internal/token/hvymfile"
+	"heavymeta.art/hvym/internal/token/macaroon"
+)
+
+// mintFlagTypes lists, for each flag that not every type takes, the types that do.
+var mintFlagTypes = []struct {
+	flag  string
+	types []string
+}{
+	{"service", []string{tokenTypeTunnel}},
+	{"iss", []string{tokenTypeTunnel}},
+	{"claim", []string{tokenTypeTunnel}},
+	{"claim-json", []string{tokenTypeTunnel}},
+	{"caveat", []string{tokenTypeAccess, tokenTypeSecret, tokenTypeData}},
+	{"encrypt", []string{tokenTypeData}},
+	{"name", []string{tokenTypeData}},
+}
+
+// minting is the command line of `token mint`.
+type minting struct {
+	kind     string
+	receiver envelope.Peer
+	tunnel   jwt.TunnelRequest // its TTL and Now serve every type
+	caveats  []macaroon.Caveat
+	files    []string // none, or the one with a secret or content
+	name     string
+	encrypt  bool
+	out      *command.Destination
+	header   []byte // of the container, once a DATA token is minted for one
+}
+
+func newTokenMintCommand(a *command.App) *cobra.Command {
+	var m minting
+	cmd := &cobra.Command{
+		Use:   "mint --aud ADDRESS [FILE|-]",
+		Short: "Sign a TUNNEL, ACCESS, SECRET or DATA token",
+		Long: `Sign a token with your key and print it. Until it expires, whoever holds it can
+present it to its audience as you.
+
+A SECRET token carries text that only its audience can read. A DATA token carries
+a file that anyone can read, unless you give --encrypt. Both take their content
+from FILE or a pipe.`,
+		Example: `  hvym token mint --aud "$RELAY" --service web --ttl 15m --claim zone=eu
+  hvym token mint --type access --aud "$BOB" --caveat role=reader
+  hvym token mint --type secret --aud "$BOB" < password.txt
+  hvym token mint --type data --aud "$BOB" --encrypt -o report.hvym report.pdf`,
+		Args: command.ArgCount(0, 1),
+	}
+	tokenTypeFlag(cmd, &m.kind, tokenTypeTunnel, "type of token")
+	command.ParsedFlag(cmd, &m.receiver, "aud", "ADDRESS", "", "address of the relay, service or person that the token is for", parseAudience)
+	command.DurationFlag(cmd, &m.tunnel.TTL, "ttl", "1h", "lifetime; 0 means no expiry")
+	command.ListFlag(cmd, &m.tunnel.Services, "service", "NAME", `TUNNEL: service that the holder may bind (repeatable; default pintheon)`, command.ParseNonEmpty)
+	command.ParsedFlag(cmd, &m.tunnel.Issuer, "iss", "TEXT", jwt.TunnelIssuer, "TUNNEL: issuer", command.ParseNonEmpty)
+	cmd.Flags().Var(claimFlag{claims: &m.tunnel.Claims}, "claim", "TUNNEL: add a claim whose value is text (repeatable)")
+	cmd.Flags().Var(claimFlag{claims: &m.tunnel.Claims, isJSON: true}, "claim-json", "TUNNEL: add a claim whose value is JSON (repeatable)")
+	cmd.Flags().Var(caveatFlag{&m.caveats}, "caveat", "ACCESS, SECRET, DATA: add a condition that the verifier must name (repeatable)")
+	cmd.Flags().BoolVar(&m.encrypt, "encrypt", false, "DATA: hide the file's content from all but the audience and you")
+	command.ParsedFlag(cmd, &m.name, "name", "NAME", "", "DATA: file name that the receiver sees (default: FILE's)", parseFileName)
+	m.out = command.DestinationFlags(cmd, "write to this file; a name ending in .hvym gets a DATA token's container")
+	now, keys := command.NowFlag(cmd), a.KeyFlag(cmd)
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := m.checkUsage(cmd, args); err != nil {
+			return err
+		}
+		if err := m.out.Check(); err != nil {
+			return err
+		}
+		key, err := keys.Load()
+		if err != nil {
+			return err
+		}
+		m.files = args
+		token, err := mint(a, key, &m, now)
+		if err != nil {
+			return err
+		}
+		return deliverToken(a, &m, token)
+	}
+	return cmd
+}
+
+// parseAudience also takes an X25519 key, and explains any other text as an address.
+func parseAudience(text string) (envelope.Peer, error) {
+	if peer, err := envelope.ParsePeer(text); err == nil {
+		return peer, nil
+	}
+	address, err := identity.ParseTypedAddress(text)
+	return envelope.AddressPeer(address), err
+}
+
+func parseFileName(name string) (string, error) {
+	if safe := datatoken.SafeName(name); safe != name {
+		return "", command.WithHint(errors.New("it is not a plain file name"), "use a name such as %q", safe)
+	}
+	return name, nil
+}
+
+func (m *minting) checkUsage(cmd *cobra.Command, args []string) error {
+	for _, only := range mintFlagTypes {
+		if cmd.Flags().Changed(only.flag) && !slices.Contains(only.types, m.kind) {
+			return command.Usagef("--%s cannot apply to --type %s; it needs --type %s", only.flag, m.kind, strings.Join(only.types, " or "))
+		}
+	}
+	switch {
+	case !cmd.Flags().Changed("aud"):
+		return command.Usagef("--aud is required: the address (G...) that the token is for")
+	case m.kind == tokenTypeTunnel && m.receiver.Address().IsZero():
+		return command.Usagef("a TUNNEL token's --aud is an address (G...), not an X25519 key")
+	case len(args) > 0 && m.kind != tokenTypeSecret && m.kind != tokenTypeData:
+		return command.Usagef("--type %s takes no argument; a file needs --type secret or data", m.kind)
+	case m.wantsContainer() && m.kind != tokenTypeData:
+		return command.Usagef("a .hvym file holds a DATA token; give --type data, or -o another name")
+	case m.out.Force && !m.out.IsFile():
+		return command.Usagef("--force applies only with -o FILE")
+	}
+	return nil
+}
+
+func (m *minting) wantsContainer() bool {
+	return strings.EqualFold(filepath.Ext(m.out.Path), hvymfile.Extension)
+}
+
+func mint(a *command.App, key identity.Key, m *minting, now func() time.Time) ([]byte, error) {
+	content, err := mintContent(a, m)
+	if err != nil {
+		return nil, err
+	}
+	m.tunnel.Audience, m.tunnel.Now = m.receiver.Address(), now() // after a pipe that may have been slow
+	terms := macaroon.Terms{Caveats: m.caveats, Expires: expiryAfter(m.tunnel.Now, m.tunnel.TTL)}
+	var token string
+	switch m.kind {
+	case tokenTypeData:
+		return mintData(a, key, m, content, terms)
+	case tokenTypeSecret:
+		token, err = macaroon.MintSecret(key, m.receiver, content, terms)
+	case tokenTypeAccess:
+		token, err = macaroon.MintAccess(key, m.receiver, terms)
+	default:
+		token, err = jwt.MintTunnel(key, m.tunnel)
+	}
+	if err != nil && !errors.Is(err, macaroon.ErrSecretNotText) {
+		err = command.AsUsage(err) // everything else in the request came from a flag
+	}
+	return []byte(token), err
+}
+
+// mintContent reads a SECRET's text or a DATA token's file, byte for byte.
+func mintContent(a *command.App, m *minting) ([]byte, error) {
+	limit, tooLarge := int64(datatoken.MaxFileSize), datatoken.ErrTooLarge
+	switch {
+	case m.kind == tokenTypeSecret:
+		limit, tooLarge = macaroon.MaxSecretSize, macaroon.ErrSecretTooLong
+	case m.kind != tokenTypeData:
+		return nil, nil
+	}
+	input, err := a.OpenMessageInput(m.files)
+	if err != nil {
+		return nil, err
+	}
+	defer input.Close()
+	content, err := command.ReadAtMost(input, input.KnownSize(), limit)
+	if errors.Is(err, command.ErrOverLimit) {
+		return nil, tooLarge
+	} else if err != nil {
+		return nil, input.Explain(err)
+	}
+	return content, nil
+}
+
+func deliverToken(a *command.App, m *minting, token []byte) error {
+	if m.out.IsFile() {
+		var end []byte
+		if !m.wantsContainer() {
+			end = []byte("\n")
+		}
+		done := a.Progress("Saving")
+		err := m.out.SaveParts(m.header, token, end)
+		if done(); err != nil {
+			return err
+		}
+		return a.ConfirmChange(map[string]string{"type": m.kind, "path": m.out.Path}, "Wrote %s", m.out.Path)
+	}
+	before, after := "", "\n"
+	if a.JSON { // by hand, since no token needs escaping and an encoder would copy it
+		before, after = `{"token":"`, `","type":"`+m.kind+"\"}\n"
+	}
+	_, err := io.Copy(a.Stdout, io.MultiReader(strings.NewReader(before), bytes.NewReader(token), strings.NewReader(after)))
+	return err
+}

@@ -1,0 +1,28 @@
+package tunnelcmd
+
+import (
+	"io"
+
+	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/text/qrtext"
+	"heavymeta.art/hvym/internal/tunnel/client"
+)
+
+// printQR draws the URL of an event, once however often the link returns.
+func (d *tunnelDisplay) printQR(e client.Event) {
+	if !d.qr || e.URL == "" || e.Kind != client.Online && e.Kind != eventNamed {
+		return
+	}
+	slot := string(e.Kind) + " " + e.Service
+	if d.drawn[slot] == e.URL {
+		return
+	}
+	d.drawn[slot] = e.URL
+	a := d.app
+	code, err := qrtext.Draw(e.URL, command.IsTerminal(a.Stderr) && a.Getenv("NO_COLOR") == "")
+	if err != nil {
+		a.Notef("cannot draw the QR code: %v", err)
+		return
+	}
+	_, _ = io.WriteString(a.Stderr, code)
+}

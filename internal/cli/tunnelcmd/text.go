@@ -1,0 +1,168 @@
+package tunnelcmd
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/charmbracelet/lipgloss"
+	"github.com/charmbracelet/x/ansi"
+
+	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/text/printable"
+	"heavymeta.art/hvym/internal/tunnel/client"
+)
+
+// lineWidth is what lines for requests are cut to on a terminal. URLs are never cut.
+const lineWidth = 80
+
+// The terminal's own palette, which its theme fits to its background. Yellow
+// and blue are left out: many themes make one of them hard to read.
+const (
+	colorBad     = lipgloss.Color("1")
+	colorGood    = lipgloss.Color("2")
+	colorCaution = lipgloss.Color("5")
+)
+
+// tunnelText prints a client's events for people: URLs and requests on stdout,
+// and the state of the link on stderr.
+type tunnelText struct {
+	app      *command.App
+	out, err *lipgloss.Renderer
+	services []client.Service
+	relay    string // what to call the relay, if not by its URL
+
+	urls      map[string]string // as last printed, by service
+	held      []string
+	released  bool
+	stopping  bool
+	lastRetry string
+}
+
+func newTunnelText(a *command.App, services []client.Service) *tunnelText {
+	return &tunnelText{app: a, out: a.Renderer(a.Stdout), err: a.Renderer(a.Stderr), services: services, urls: map[string]string{}}
+}
+
+func (t *tunnelText) print(e client.Event) {
+	switch e.Kind {
+	case client.Online:
+		t.online(e)
+	case eventNamed:
+		t.printURL(e.URL)
+	case eventInspecting:
+		t.note(t.stateLine(colorGood, "inspect", e.URL))
+	case client.Offline:
+		if e.Err == nil && !t.stopping {
+			t.stopping = true
+			if command.IsTerminal(t.app.Stderr) {
+				_, _ = io.WriteString(t.app.Stderr, "\r") // over the ^C that the terminal echoed
+			}
+			t.state(colorCaution, "stopping", "open requests may finish; Ctrl-C again stops at once")
+		}
+	case client.Retrying:
+		// The same cause is told once, however long it lasts.
+		if cause := e.Err.Error(); cause != t.lastRetry {
+			t.lastRetry = cause
+			t.state(colorBad, "offline", cause+"; retrying")
+			t.releaseNotes()
+		}
+	case client.Replaced:
+		t.state(colorBad, "replaced", e.Service+": "+e.Err.Error())
+	case client.Pinned:
+		t.note("First use of this relay. Its address is now pinned:", e.Address)
+	case client.Warning:
+		t.note(t.stateLine(colorCaution, "warning", e.Err.Error()))
+	case client.Request:
+		t.request(e, e.Method+" "+e.Path)
+	case client.Abandoned:
+		t.request(e, e.Err.Error()+": "+e.Method+" "+e.Path)
+	case client.Connect:
+		t.request(e, "connection from "+cmp.Or(e.Address, e.Visitor))
+	}
+}
+
+func (t *tunnelText) online(e client.Event) {
+	t.lastRetry = ""
+	if way := cmp.Or(dialCommand(e), e.URL); t.urls[e.Service] != way {
+		t.urls[e.Service] = way
+		t.printURL(way)
+	}
+	for _, service := range t.services {
+		if service.Name == e.Service {
+			t.state(colorGood, "online", fmt.Sprintf("%s → %s, through %s", service.Name, service.Destination(), cmp.Or(t.relay, e.Relay)))
+		}
+	}
+	if len(t.urls) == len(t.services) {
+		t.releaseNotes()
+	}
+}
+
+func (t *tunnelText) printURL(url string) {
+	_, _ = fmt.Fprintln(t.app.Stdout, t.out.NewStyle().Bold(true).Render(printable.Text(url)))
+}
+
+func (t *tunnelText) state(color lipgloss.Color, word, detail string) {
+	_, _ = fmt.Fprintln(t.app.Stderr, t.stateLine(color, word, detail))
+}
+
+func (t *tunnelText) stateLine(color lipgloss.Color, word, detail string) string {
+	const wordWidth = 9
+	detail = printable.Text(detail)
+	if command.IsTerminal(t.app.Stderr) {
+		wrapped := ansi.Wordwrap(detail, lineWidth-wordWidth, "")
+		detail = strings.ReplaceAll(wrapped, "\n", "\n"+strings.Repeat(" ", wordWidth))
+	}
+	return t.err.NewStyle().Foreground(color).Bold(true).Width(wordWidth).Render(word) + detail
+}
+
+// note prints lines that are already escaped, but not before the URLs.
+func (t *tunnelText) note(lines ...string) {
+	if t.held = append(t.held, lines...); t.released {
+		t.releaseNotes()
+	}
+}
+
+func (t *tunnelText) releaseNotes() {
+	for _, line := range t.held {
+		_, _ = io.WriteString(t.app.Stderr, line+"\n")
+	}
+	t.held, t.released = nil, true
+}
+
+func (t *tunnelText) request(e client.Event, what string) {
+	color, status, took := colorGood, "tcp", ""
+	switch e.Kind {
+	case client.Request:
+		status, took = strconv.Itoa(e.Status), briefDuration(e.Duration)
+	case client.Abandoned:
+		status, took = "---", briefDuration(e.Duration)
+	default:
+	}
+	if e.Status >= 500 {
+		color = colorBad
+	} else if e.Status >= 400 || e.Kind == client.Abandoned {
+		color = colorCaution
+	}
+	if len(t.services) > 1 {
+		what = e.Service + " " + what
+	}
+	line := fmt.Sprintf("%s %s %6s  %s", time.Now().Format(time.TimeOnly),
+		t.out.NewStyle().Foreground(color).Render(status), took, printable.Text(what))
+	if command.IsTerminal(t.app.Stdout) {
+		line = ansi.Truncate(line, lineWidth, "…")
+	}
+	_, _ = fmt.Fprintln(t.app.Stdout, line)
+}
+
+func briefDuration(d time.Duration) string {
+	switch {
+	case d < 10*time.Millisecond:
+		return fmt.Sprintf("%.1fms", d.Seconds()*1000)
+	case d < time.Second:
+		return fmt.Sprintf("%dms", d.Milliseconds())
+	}
+	return fmt.Sprintf("%.1fs", d.Seconds())
+}
