@@ -1,4 +1,4 @@
-package command
+package tunnelcmd
 
 import (
 	"os"
@@ -10,7 +10,7 @@ import (
 
 func TestTunnelUpReadsFilesOnlyAsSecrets(t *testing.T) {
 	direct := regexp.MustCompile(`\b(os\.(Open|OpenFile|ReadFile)|textin\.Read(File|All)|keyfile\.Read|tls\.LoadX509KeyPair)\(`)
-	names, err := filepath.Glob("tunnel*.go")
+	names, err := filepath.Glob("*.go")
 	if err != nil || len(names) == 0 {
 		t.Fatalf("found %q (%v)", names, err)
 	}
