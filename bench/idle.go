@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"heavymeta.art/hvym/internal/agent/forward"
 	local "heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/tunnel"
@@ -124,7 +125,7 @@ func (c *crowd) add(l *lab, port string, relay identity.Address, o *origin) erro
 	key := identity.GenerateKey()
 	member, err := client.New(client.Options{
 		Relay: url, RelayAddress: relay, Key: key,
-		Services: []client.Service{{Name: tunnel.DefaultService, Target: service}},
+		Services: []client.Service{{Name: tunnel.DefaultService, Backend: &forward.Config{Target: service}}},
 		OnEvent: func(e client.Event) {
 			if e.Kind == client.Online {
 				c.arrivals.Add(1)

@@ -16,6 +16,7 @@ import (
 	"syscall"
 	"time"
 
+	"heavymeta.art/hvym/internal/agent/forward"
 	local "heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/testing/netsim"
@@ -74,7 +75,7 @@ func (s *soak) open() (stop func(), err error) {
 	raw, rawErr := local.Parse("tcp://" + s.traffic.origin)
 	c, err := client.New(client.Options{
 		Relay: url, Key: key, TokenTTL: 10 * time.Second, // so that renewals are part of it
-		Services: []client.Service{{Name: tunnel.DefaultService, Target: web}, {Name: "raw", Target: raw}},
+		Services: []client.Service{{Name: tunnel.DefaultService, Backend: &forward.Config{Target: web}}, {Name: "raw", Backend: &forward.Config{Target: raw}}},
 	})
 	if err = errors.Join(urlErr, webErr, rawErr, err); err == nil {
 		err = s.startRelay()

@@ -6,6 +6,7 @@
 package folder
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -17,6 +18,7 @@ import (
 	"sync/atomic"
 
 	"heavymeta.art/hvym/internal/netx/httpproxy"
+	"heavymeta.art/hvym/internal/netx/memconn"
 )
 
 // ErrPrivate is the cause when a folder would give away the private directory.
@@ -33,7 +35,7 @@ type Folder struct {
 }
 
 // Open starts to serve path. It refuses a folder that contains the directory
-// private, which need not exist yet, or lies inside it.
+// private, which need not exist yet, or lies inside it. private may be empty.
 func Open(path, private string) (*Folder, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {
@@ -49,8 +51,9 @@ func Open(path, private string) (*Folder, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve the folder: %w", err)
 	}
-	pipes := &pipeListener{conns: make(chan net.Conn), closed: make(chan struct{})}
-	f := &Folder{Transport: &httpproxy.Transport{Dial: pipes.dial}, path: path, root: root}
+	pipes := memconn.Listen(memconn.Addr("folder"))
+	dial := func(ctx context.Context) (net.Conn, error) { return pipes.Dial(ctx, memconn.Addr("tunnel")) }
+	f := &Folder{Transport: &httpproxy.Transport{Dial: dial}, path: path, root: root}
 	f.server = &http.Server{Handler: http.HandlerFunc(f.serve), ErrorLog: log.New(io.Discard, "", 0)} //nolint:gosec // only whole heads, already read, arrive
 	go func() { _ = f.server.Serve(pipes) }()
 	return f, nil
@@ -71,7 +74,7 @@ func checkShareable(path, private string) error {
 	} else if !info.IsDir() {
 		return errors.New("it is not a directory")
 	}
-	if within(private, path) || within(path, private) {
+	if private != "" && (within(private, path) || within(path, private)) {
 		return ErrPrivate
 	}
 	return nil

@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	forwarding "heavymeta.art/hvym/internal/agent/forward"
 	"heavymeta.art/hvym/internal/netx/httpproxy"
 	"heavymeta.art/hvym/internal/netx/page"
-	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
 // rescuePatience is how long the page for a service that is down waits for the request's body.
@@ -88,7 +88,7 @@ func (in *Inspector) pass(c *capture, req *http.Request, forward Forward) *http.
 	}
 	resp := forward(req)
 	wait := time.Since(c.start)
-	if why := client.WhyAbandoned(req); why != nil { // nobody gets this response
+	if why := forwarding.WhyAbandoned(req); why != nil { // nobody gets this response
 		in.mu.Lock()
 		defer in.mu.Unlock()
 		c.done, c.duration, c.abandoned = true, wait, why
@@ -148,7 +148,7 @@ func (t *tap) finish() {
 	if c := t.capture; t.content == &c.response && !c.done {
 		c.done, c.duration = true, time.Since(c.start)
 		if !c.response.ended {
-			c.abandoned = client.WhyAbandoned(t.req)
+			c.abandoned = forwarding.WhyAbandoned(t.req)
 		}
 		t.in.touch()
 	}

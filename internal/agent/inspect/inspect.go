@@ -12,6 +12,8 @@ import (
 	"strconv"
 	"sync"
 	"time"
+
+	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
 const (
@@ -51,7 +53,7 @@ func New() *Inspector {
 }
 
 // Adapter adds a service, and returns what captures its requests.
-func (in *Inspector) Adapter(name, target string) func(*http.Request, Forward) *http.Response {
+func (in *Inspector) Adapter(name, target string) client.Adapter {
 	s := &service{name: name, target: target}
 	in.mu.Lock()
 	defer in.mu.Unlock()

@@ -23,15 +23,15 @@ var pageVisitorRefused = &page.Page{
 	Title: "Your key is not allowed", Advice: "This service is open to certain keys only. Ask its owner to add yours.",
 }
 
-// Visitors admits the bearers of a TUNNEL token from an allowed key to owner,
-// which is asked at each request. The service gets VisitorHeader, not the token.
-func Visitors(allowed []identity.Address, owner func() identity.Address) client.Adapter {
+// Visitors admits the bearers of a TUNNEL token from an allowed key to owner.
+// The service gets VisitorHeader, not the token.
+func Visitors(allowed []identity.Address, owner identity.Address) client.Adapter {
 	return func(req *http.Request, next forward) *http.Response {
-		visitor, err := bearer(req, owner())
+		visitor, err := bearer(req, owner)
 		if err != nil {
 			return challenge(&page.Page{
 				Status: http.StatusUnauthorized, Reason: "token_required", Title: "This service needs a valid token",
-				Advice: fmt.Sprintf("Refused: %v. Send a TUNNEL token for %s as a Bearer token.", err, owner()),
+				Advice: fmt.Sprintf("Refused: %v. Send a TUNNEL token for %s as a Bearer token.", err, owner),
 			}, req, `Bearer realm="hvym"`)
 		}
 		if !slices.Contains(allowed, visitor) {

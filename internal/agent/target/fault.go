@@ -131,9 +131,9 @@ func (e *FaultError) Error() string {
 	case DialFailed:
 		return fmt.Sprintf("cannot connect to %s: %v", t.Address(), e.Err)
 	case Untrusted:
-		return fmt.Sprintf("%s has a certificate that is not trusted; if it is self-signed, add --insecure-target: %v", t, e.Err)
+		return fmt.Sprintf("%s has a certificate that is not trusted: %v", t, e.Err)
 	case TLSFailed:
-		return fmt.Sprintf("the TLS handshake with %s failed; an old device may need --insecure-target, and a named site --host-header: %v", t, e.Err)
+		return fmt.Sprintf("the TLS handshake with %s failed: %v", t, e.Err)
 	case SpeaksTLS:
 		return fmt.Sprintf("%s speaks HTTPS; give the target as %s", t.Address(), instead(HTTPS))
 	case SpeaksNoTLS:

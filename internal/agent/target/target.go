@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"heavymeta.art/hvym/internal/netx/socket"
 )
 
 // dialTimeout is generous for a service on this machine or its network.
@@ -69,25 +71,11 @@ func (t Target) String() string { return t.Scheme + "://" + t.Address() }
 func (t Target) Dial(ctx context.Context) (net.Conn, error) {
 	// RFC 6761 reserves these names, and a resolver could send them elsewhere.
 	if name := strings.TrimSuffix(t.Host, "."); name == "localhost" || strings.HasSuffix(name, ".localhost") {
-		return DialLoopback(ctx, strconv.Itoa(t.Port))
+		return socket.DialLoopback(ctx, &net.Dialer{Timeout: dialTimeout, KeepAlive: -1}, strconv.Itoa(t.Port))
 	}
 	dialer := net.Dialer{Timeout: dialTimeout}
 	if net.ParseIP(t.Host).IsLoopback() {
 		dialer.KeepAlive = -1 // it cannot go silent, and keepalive costs four system calls
 	}
 	return dialer.DialContext(ctx, "tcp", t.Address())
-}
-
-// DialLoopback finds a port on 127.0.0.1 or ::1. Many servers listen on only
-// one, and many hosts files list only one.
-func DialLoopback(ctx context.Context, port string) (net.Conn, error) {
-	dialer := net.Dialer{Timeout: dialTimeout, KeepAlive: -1}
-	conn, err := dialer.DialContext(ctx, "tcp", "127.0.0.1:"+port)
-	if err == nil {
-		return conn, nil
-	}
-	if conn, err6 := dialer.DialContext(ctx, "tcp", "[::1]:"+port); err6 == nil {
-		return conn, nil
-	}
-	return nil, err
 }

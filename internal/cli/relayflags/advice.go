@@ -53,8 +53,7 @@ func Advise(err error, options *client.Options) error {
 	return adviseOnProxies(err)
 }
 
-// adviseOnProxies covers what lies between the client and the relay. An error that
-// waiting can mend gets no advice, since `tunnel up --invite` stops at one that has.
+// adviseOnProxies covers what lies between the client and the relay.
 func adviseOnProxies(err error) error {
 	const passUpgrades = "the proxy must pass the headers Upgrade, Connection, Sec-WebSocket-* and Authorization; nginx needs " +
 		"`proxy_http_version 1.1; proxy_set_header Upgrade $http_upgrade; proxy_set_header Connection upgrade;`"

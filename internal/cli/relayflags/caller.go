@@ -28,16 +28,16 @@ func AddCaller(a *command.App, cmd *cobra.Command) *Caller {
 	return c
 }
 
-// Connect returns a link, which the caller must close.
-func (c *Caller) Connect(ctx context.Context) (link *client.Link, err error) {
+// Prepare completes Options with the key and the pins.
+func (c *Caller) Prepare() (err error) {
 	if c.Options.Relay.IsZero() {
-		return nil, command.WithHint(command.Usagef("no relay is set"), "add --relay URL, or run `hvym config set relay URL` once")
+		return command.WithHint(command.Usagef("no relay is set"), "add --relay URL, or run `hvym config set relay URL` once")
 	}
 	if c.Options.Key, err = c.Key.Load(); err != nil {
-		return nil, err
+		return err
 	}
 	if c.Options.Pins, err = c.App.Keystore(); err != nil {
-		return nil, err
+		return err
 	}
 	c.Options.OnEvent = func(e client.Event) {
 		if e.Kind == client.Pinned {
@@ -46,6 +46,14 @@ func (c *Caller) Connect(ctx context.Context) (link *client.Link, err error) {
 		if e.Kind == client.Warning {
 			c.App.Notef("warning: %s", e.Err)
 		}
+	}
+	return nil
+}
+
+// Connect returns a link, which the caller must close.
+func (c *Caller) Connect(ctx context.Context) (link *client.Link, err error) {
+	if err := c.Prepare(); err != nil {
+		return nil, err
 	}
 	if link, err = client.DialFirst(ctx, c.Options); err != nil {
 		return nil, Advise(err, &c.Options)

@@ -9,7 +9,6 @@ import (
 
 	"heavymeta.art/hvym/internal/account/names"
 	"heavymeta.art/hvym/internal/cli/command"
-	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
@@ -46,25 +45,12 @@ func (v *relaysValue) Set(text string) error {
 	if v.flag.Changed { // repeated on the command line
 		text = v.text + "," + text
 	}
-	var relays []client.RelayURL
-	for _, item := range command.SplitList(text) {
-		relay, err := parseRelay(item)
-		if err != nil {
-			return err
-		}
-		relays = append(relays, relay)
+	relays, err := client.ParseRelays(text)
+	if err != nil {
+		return err
 	}
 	v.options.Relay, v.options.MoreRelays, v.text = relays[0], relays[1:], text
 	return nil
-}
-
-// parseRelay takes text of about an address's length and with no dot for an address, so that a mistyped one is not dialled as a host.
-func parseRelay(text string) (client.RelayURL, error) {
-	if value := textin.Value(text); len(value) < 50 || strings.ContainsAny(value, ".:-/") {
-		return ParseRelayURL(text)
-	}
-	address, err := identity.ParseTypedAddress(text)
-	return client.RelayByAddress(address), err
 }
 
 // ParseShortName takes any case, as a host name does.

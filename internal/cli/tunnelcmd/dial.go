@@ -7,30 +7,15 @@ import (
 	"io"
 	"net"
 	"strings"
-	"sync"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"heavymeta.art/hvym"
+	"heavymeta.art/hvym/internal/agent/dial"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/relayflags"
-	"heavymeta.art/hvym/internal/netx/socket"
-	"heavymeta.art/hvym/internal/netx/splice"
 	"heavymeta.art/hvym/internal/tunnel"
-	"heavymeta.art/hvym/internal/tunnel/client"
-	"heavymeta.art/hvym/internal/tunnel/mux"
 	"heavymeta.art/hvym/internal/tunnel/private"
-)
-
-const (
-	// maxDialled is how many streams a relay takes on one link. Further connections wait.
-	maxDialled = 256
-	// dialAcceptPause follows a failed accept, which usually means that descriptors ran out.
-	dialAcceptPause = 100 * time.Millisecond
-	// dialBusyPause lets the relay finish with a connection that has just ended.
-	dialBusyPause = 10 * time.Millisecond
-	// maxDialBusyPause is the last of the doubling pauses, which add up to 5 s.
-	maxDialBusyPause = 256 * dialBusyPause
 )
 
 // tunnelDial is one run of `tunnel dial`.
@@ -38,9 +23,6 @@ type tunnelDial struct {
 	*relayflags.Caller
 	route  tunnel.Route
 	listen string
-
-	mu   sync.Mutex
-	link *client.Link
 }
 
 func newTunnelDialCommand(a *command.App) *cobra.Command {
@@ -79,65 +61,51 @@ func parseDialListen(text string) (string, error) {
 
 func (d *tunnelDial) run(ctx context.Context, route string) (err error) {
 	if d.route, err = private.ParseRoute(route); err != nil {
-		return command.AsUsage(err)
+		return command.WithHint(command.AsUsage(err), "copy it from the output of `hvym tunnel up --private`")
 	}
 	if d.App.JSON && d.listen == "" {
 		return command.Usagef("--json needs --listen: without it, stdout is the connection")
 	}
 	ctx, stop := command.UntilInterrupted(ctx)
 	defer stop()
-	if d.link, err = d.Connect(ctx); err != nil {
+	if err := d.Prepare(); err != nil {
 		return err
 	}
-	defer func() {
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		_ = d.link.Close()
-	}()
+	dialer, err := dial.Open(ctx, d.Options, d.route)
+	if err != nil {
+		return d.advise(err)
+	}
+	defer dialer.Close()
 	if d.listen == "" {
-		return d.pipe(ctx)
+		return d.pipe(ctx, dialer)
 	}
-	return d.serve(ctx)
-}
-
-// liveLink replaces a link that has ended. One that drains closes itself.
-func (d *tunnelDial) liveLink(ctx context.Context) (*client.Link, error) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	select {
-	case <-d.link.Done():
-		link, err := client.DialFirst(ctx, d.Options)
-		if err != nil {
-			return nil, relayflags.Advise(err, &d.Options)
-		}
-		d.link = link
-	default:
-	}
-	return d.link, nil
-}
-
-func (d *tunnelDial) dial(ctx context.Context) (net.Conn, error) {
-	link, err := d.liveLink(ctx)
+	listener, err := net.Listen("tcp", d.listen)
 	if err != nil {
-		return nil, err
+		return command.WithHint(err, "choose another address with --listen")
 	}
-	conn, err := private.Dial(ctx, link, d.Options.Key, d.route)
-	if err == nil {
-		return conn, nil
-	}
-	switch err = fmt.Errorf("cannot reach %s: %w", d.route.Service, err); {
-	case errors.Is(err, private.ErrNotListed):
-		return nil, command.WithHint(err, "its owner lists it with `--private %s`", d.Options.Key.Address())
-	case errors.Is(err, private.ErrOffline):
-		return nil, command.WithHint(err, "check the address, the name and --relay, and that `hvym tunnel up --private` is running")
-	}
-	return nil, err
-}
-
-func (d *tunnelDial) pipe(ctx context.Context) error {
-	conn, err := d.dial(ctx)
-	if err != nil {
+	defer listener.Close()
+	if err := d.announce(listener.Addr().(*net.TCPAddr)); err != nil {
 		return err
+	}
+	dialer.Serve(ctx, listener, d.warn)
+	return nil
+}
+
+func (d *tunnelDial) advise(err error) error {
+	switch {
+	case errors.Is(err, private.ErrNotListed):
+		return command.WithHint(err, "its owner lists it with `--private %s`", d.Options.Key.Address())
+	case errors.Is(err, private.ErrOffline):
+		return command.WithHint(err, "check the address, the name and --relay, and that `hvym tunnel up --private` is running")
+	}
+	return relayflags.Advise(err, &d.Options)
+}
+
+// pipe makes stdin and stdout one connection to the service.
+func (d *tunnelDial) pipe(ctx context.Context, dialer *dial.Dialer) error {
+	conn, err := dialer.Dial(ctx)
+	if err != nil {
+		return d.advise(err)
 	}
 	typing, stopTyping := context.WithCancel(ctx)
 	defer stopTyping()
@@ -150,79 +118,13 @@ func (d *tunnelDial) pipe(ctx context.Context) error {
 	})
 	switch {
 	case err == nil:
-		return d.link.Flush(ctx)
+		return dialer.Flush(ctx)
 	case ctx.Err() != nil:
 		return errors.New("interrupted before the connection's end")
 	case typing.Err() != nil:
 		return nil
 	}
 	return err
-}
-
-func (d *tunnelDial) serve(ctx context.Context) error {
-	listener, err := net.Listen("tcp", d.listen)
-	if err != nil {
-		return command.WithHint(err, "choose another address with --listen")
-	}
-	defer listener.Close()
-	context.AfterFunc(ctx, func() { _ = listener.Close() })
-	if err := d.announce(listener.Addr().(*net.TCPAddr)); err != nil {
-		return err
-	}
-	for places := make(chan struct{}, maxDialled); ; {
-		select {
-		case places <- struct{}{}:
-		case <-ctx.Done():
-			return nil
-		}
-		local, err := listener.Accept()
-		if errors.Is(err, net.ErrClosed) {
-			return nil
-		} else if err != nil {
-			d.warn(err)
-			time.Sleep(dialAcceptPause)
-			<-places
-			continue
-		}
-		go func() {
-			defer func() { <-places }()
-			d.carry(ctx, local)
-		}()
-	}
-}
-
-func (d *tunnelDial) carry(ctx context.Context, local net.Conn) {
-	socket.ResetOnClose(local, true)
-	remote, err := d.dialInTurn(ctx)
-	if err == nil {
-		splice.Join(socket.Pace(local), remote)
-		return
-	}
-	if ctx.Err() == nil {
-		d.warn(err)
-	}
-	socket.Abort(local)
-}
-
-// dialInTurn waits for the place of a connection that has ended. The link frees it
-// a round trip later, and the relay's count of visitors a moment after that.
-func (d *tunnelDial) dialInTurn(ctx context.Context) (net.Conn, error) {
-	for next := dialBusyPause; ; {
-		conn, err := d.dial(ctx)
-		pause := dialBusyPause
-		switch {
-		case errors.Is(err, mux.ErrBusy):
-		case errors.Is(err, private.ErrBusy) && next <= maxDialBusyPause:
-			pause, next = next, 2*next
-		default:
-			return conn, err
-		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		}
-	}
 }
 
 func (d *tunnelDial) announce(at *net.TCPAddr) error {
@@ -238,7 +140,7 @@ func (d *tunnelDial) announce(at *net.TCPAddr) error {
 
 func (d *tunnelDial) warn(err error) {
 	if d.App.JSON {
-		_ = d.App.PrintJSON(tunnelEvent{Event: client.Warning, Service: d.route.Service, Reason: err.Error()})
+		_ = d.App.PrintJSON(tunnelEvent{Event: hvym.EventWarning, Service: d.route.Service, Reason: err.Error()})
 	} else {
 		d.App.Notef("warning: %s", err)
 	}

@@ -1,10 +1,12 @@
 package tunnelcmd
 
 import (
+	"fmt"
 	"sync/atomic"
 
+	"heavymeta.art/hvym"
 	"heavymeta.art/hvym/internal/cli/command"
-	"heavymeta.art/hvym/internal/tunnel/client"
+	"heavymeta.art/hvym/internal/cli/tunnelconfig"
 )
 
 // maxPendingEvents is how far the output may fall behind before lines for requests are skipped.
@@ -13,26 +15,28 @@ const maxPendingEvents = 4096
 // A tunnelDisplay prints a client's events from a goroutine of its own, so that
 // a slow terminal or pipe never holds up a visitor.
 type tunnelDisplay struct {
-	app         *command.App
-	text        *tunnelText
-	logRequests bool
-	local       bool // the relay runs inside this process
-	qr          bool
-	drawn       map[string]string // the URLs last shown as QR codes
+	app          *command.App
+	text         *tunnelText
+	logRequests  bool
+	local        bool // the relay runs inside this process
+	qr           bool
+	inspectorURL string // announced once, after the first service's URL
+	wasOnline    bool
+	drawn        map[string]string // the URLs last shown as QR codes
 
-	events  chan client.Event
+	events  chan hvym.Event
 	skipped atomic.Int64
 	stop    chan struct{}
 	stopped chan struct{} // nil until start
 }
 
-func newTunnelDisplay(a *command.App, services []client.Service, logRequests bool) *tunnelDisplay {
+func newTunnelDisplay(a *command.App, services []tunnelconfig.Spec, logRequests bool) *tunnelDisplay {
 	return &tunnelDisplay{
 		app:         a,
 		text:        newTunnelText(a, services),
 		logRequests: logRequests,
 		drawn:       map[string]string{},
-		events:      make(chan client.Event, maxPendingEvents),
+		events:      make(chan hvym.Event, maxPendingEvents),
 		stop:        make(chan struct{}),
 	}
 }
@@ -40,12 +44,12 @@ func newTunnelDisplay(a *command.App, services []client.Service, logRequests boo
 // noteLater holds a message back until the URLs have been shown, or cannot be.
 func (d *tunnelDisplay) noteLater(note string) { d.text.held = append(d.text.held, note) }
 
-func (d *tunnelDisplay) report(e client.Event) {
-	if e.Kind != client.Request && e.Kind != client.Abandoned && e.Kind != client.Connect && e.Kind != client.Warning {
+func (d *tunnelDisplay) report(e hvym.Event) {
+	if e.Kind != hvym.EventRequest && e.Kind != hvym.EventAbandoned && e.Kind != hvym.EventConnect && e.Kind != hvym.EventWarning {
 		d.events <- e
 		return
 	}
-	if d.logRequests || e.Kind == client.Warning {
+	if d.logRequests || e.Kind == hvym.EventWarning {
 		select {
 		case d.events <- e:
 		default:
@@ -58,8 +62,6 @@ func (d *tunnelDisplay) report(e client.Event) {
 func (d *tunnelDisplay) start(quit func()) {
 	if d.local {
 		d.text.relay = "the built-in relay"
-		d.noteLater("This URL works on this machine only. For a public one, add --relay URL, or")
-		d.noteLater("run `hvym config set relay URL` once. Anyone can run a relay: `hvym serve`.")
 	}
 	d.stopped = make(chan struct{})
 	go func() {
@@ -91,25 +93,38 @@ func (d *tunnelDisplay) close() {
 
 // tunnelEvent is an event as --json prints it.
 type tunnelEvent struct {
-	Event      client.EventKind `json:"event"`
-	Service    string           `json:"service,omitempty"`
-	URL        string           `json:"url,omitempty"`
-	Command    string           `json:"command,omitempty"`
-	Relay      string           `json:"relay,omitempty"`
-	LocalOnly  bool             `json:"local_only,omitempty"`
-	Address    string           `json:"address,omitempty"`
-	Reason     string           `json:"reason,omitempty"`
-	Visitor    string           `json:"visitor,omitempty"`
-	Method     string           `json:"method,omitempty"`
-	Path       string           `json:"path,omitempty"`
-	Status     int              `json:"status,omitempty"`
-	DurationMS float64          `json:"duration_ms,omitempty"`
+	Event      hvym.EventKind `json:"event"`
+	Service    string         `json:"service,omitempty"`
+	URL        string         `json:"url,omitempty"`
+	Command    string         `json:"command,omitempty"`
+	Relay      string         `json:"relay,omitempty"`
+	LocalOnly  bool           `json:"local_only,omitempty"`
+	Address    string         `json:"address,omitempty"`
+	Reason     string         `json:"reason,omitempty"`
+	Visitor    string         `json:"visitor,omitempty"`
+	Method     string         `json:"method,omitempty"`
+	Path       string         `json:"path,omitempty"`
+	Status     int            `json:"status,omitempty"`
+	DurationMS float64        `json:"duration_ms,omitempty"`
 }
 
-func (d *tunnelDisplay) print(e client.Event) {
+func (d *tunnelDisplay) print(e hvym.Event) {
 	defer d.printQR(e)
 	if skipped := d.skipped.Swap(0); skipped > 0 {
 		d.app.Notef("(%d lines skipped: the output is too slow)", skipped)
+	}
+	if e.Kind == hvym.EventOnline && !d.wasOnline {
+		d.wasOnline = true
+		if d.local {
+			d.noteLater("This URL works on this machine only. For a public one, add --relay URL, or")
+			d.noteLater("run `hvym config set relay URL` once. Anyone can run a relay: `hvym serve`.")
+		}
+		if d.inspectorURL != "" {
+			defer d.print(hvym.Event{Kind: eventInspecting, URL: d.inspectorURL})
+		}
+	}
+	if e.Err != nil {
+		e.Err = adviseOnTarget(e.Err)
 	}
 	if !d.app.JSON {
 		d.text.print(e)
@@ -117,7 +132,7 @@ func (d *tunnelDisplay) print(e client.Event) {
 	}
 	d.text.releaseNotes()
 	line := tunnelEvent{
-		Event: e.Kind, Service: e.Service, URL: e.URL, Relay: e.Relay, LocalOnly: d.local && e.Kind == client.Online, Address: e.Address,
+		Event: e.Kind, Service: e.Service, URL: e.URL, Relay: e.Relay, LocalOnly: d.local && e.Kind == hvym.EventOnline, Address: e.Address,
 		Visitor: e.Visitor, Method: e.Method, Path: e.Path, Status: e.Status, DurationMS: float64(e.Duration.Microseconds()) / 1000,
 	}
 	line.Command = dialCommand(e)
@@ -125,4 +140,12 @@ func (d *tunnelDisplay) print(e client.Event) {
 		line.Reason = e.Err.Error()
 	}
 	_ = d.app.PrintJSON(line) // stdout remembers a failure
+}
+
+// dialCommand returns the command that reaches a private service that has come online, and "" for any other event.
+func dialCommand(e hvym.Event) string {
+	if e.Kind != hvym.EventOnline || e.Address == "" {
+		return ""
+	}
+	return fmt.Sprintf("hvym tunnel dial %s/%s --relay %s", e.Address, e.Service, e.Relay)
 }

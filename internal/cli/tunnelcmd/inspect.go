@@ -3,33 +3,23 @@ package tunnelcmd
 import (
 	"errors"
 	"fmt"
-	"io"
-	"log"
 	"net"
-	"net/http"
 	"net/netip"
 	"slices"
 	"strings"
-	"sync"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"heavymeta.art/hvym"
+	"heavymeta.art/hvym/internal/agent"
 	"heavymeta.art/hvym/internal/agent/inspect"
 	"heavymeta.art/hvym/internal/agent/inspect/ui"
-	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/cli/command"
-	"heavymeta.art/hvym/internal/tunnel/client"
+	"heavymeta.art/hvym/internal/cli/tunnelconfig"
 )
 
 // eventInspecting gives the inspector's URL, once, after the first service's.
-const eventInspecting client.EventKind = "inspecting"
-
-// The first is ngrok's, where scripts look.
-const (
-	firstInspectPort = 4040
-	lastInspectPort  = 4139
-)
+const eventInspecting hvym.EventKind = "inspecting"
 
 // tunnelInspect is the value of --inspect.
 type tunnelInspect struct {
@@ -38,7 +28,7 @@ type tunnelInspect struct {
 }
 
 func (u *tunnelUp) inspectFlag(cmd *cobra.Command) {
-	command.ParsedFlag(cmd, &u.inspect, "inspect", "[HOST:]PORT", "", `serve the inspector on this loopback address, or "off" (default: 4040 on a terminal)`, parseInspect)
+	command.ParsedFlag(cmd, &u.inspect, "inspect", "[HOST:]PORT", "", `serve the web page that shows and replays requests at this loopback address, or "off" (default: 4040 on a terminal)`, parseInspect)
 }
 
 func parseInspect(text string) (tunnelInspect, error) {
@@ -61,77 +51,27 @@ func parseInspect(text string) (tunnelInspect, error) {
 	return tunnelInspect{address: address}, nil
 }
 
-// startInspector serves the inspector if it is wanted, and puts it last before each service.
-func (u *tunnelUp) startInspector(display *tunnelDisplay) (stop func(), err error) {
-	options, asked := &u.options, u.inspect.address.IsValid()
-	anyHTTP := slices.ContainsFunc(options.Services, func(s client.Service) bool { return s.Target.Scheme != target.TCP })
-	if !asked && (u.inspect.off || !anyHTTP || u.app.JSON || !command.IsTerminal(u.app.Stdout)) {
-		return func() {}, nil
-	}
-	listener, err := u.inspect.listen(options.Services)
-	if err != nil && asked {
-		return nil, err
-	} else if err != nil {
-		display.report(client.Event{Kind: client.Warning, Err: err})
-		return func() {}, nil
-	}
-	inspector := inspect.New()
-	for i := range options.Services {
-		s := &options.Services[i]
-		s.Adapters = append(slices.Clip(s.Adapters), inspector.Adapter(s.Name, s.Destination())) //nolint:bodyclose // a function, not a response
-	}
-	report := options.OnEvent
-	announce := sync.OnceFunc(func() { report(client.Event{Kind: eventInspecting, URL: "http://" + listener.Addr().String()}) })
-	options.OnEvent = func(e client.Event) {
-		switch e.Kind {
-		case client.Online:
-			inspector.SetURL(e.Service, e.URL)
-			defer announce()
-		case eventNamed:
-			inspector.SetShortURL(e.Service, e.URL)
-		case client.Offline, client.Replaced:
-			inspector.SetURL(e.Service, "")
-		default:
-		}
-		report(e)
-	}
-	server := &http.Server{
-		Handler: inspector.Handler(ui.Files), ErrorLog: log.New(io.Discard, "", 0),
-		ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute,
-	}
-	go func() { _ = server.Serve(listener) }() // until stop
-	return func() { _ = server.Close() }, nil
-}
-
-// listen never takes a target's port, whatever its host: any name may lead to this machine.
-func (t tunnelInspect) listen(services []client.Service) (net.Listener, error) {
-	isTarget := func(port int) bool {
-		return port != 0 && slices.ContainsFunc(services, func(s client.Service) bool { return s.Target.Port == port })
-	}
-	if !t.address.IsValid() {
-		for port := firstInspectPort; port <= lastInspectPort; port++ {
-			if isTarget(port) {
-				continue
-			}
-			if listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port}); err == nil {
-				return listener, nil
-			}
-		}
-		return nil, fmt.Errorf("no port from %d to %d is free for the inspector; name one with --inspect", firstInspectPort, lastInspectPort)
-	}
-	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(t.address))
-	port := int(t.address.Port())
-	if err == nil {
-		port = int(netip.MustParseAddrPort(listener.Addr().String()).Port())
-	}
+// startInspector serves the inspector. It returns a nil inspector if none is wanted.
+func (u *tunnelUp) startInspector(display *tunnelDisplay) (inspector agent.Inspector, stop func(), err error) {
+	stop = func() {}
+	var listener net.Listener
 	switch {
-	case isTarget(port):
-		if err == nil {
-			_ = listener.Close()
+	case u.inspect.address.IsValid():
+		listener, err = inspect.Listen(u.inspect.address, u.targetPorts())
+		if errors.Is(err, inspect.ErrServicePort) {
+			return nil, stop, command.WithHint(command.AsUsage(err), "give --inspect another port")
+		} else if err != nil {
+			return nil, stop, command.WithHint(err, "give --inspect another port, or 0 for any")
 		}
-		return nil, command.WithHint(command.Usagef("port %d is a service's, and the inspector must not be put online", port), "give --inspect another port")
-	case err != nil:
-		return nil, command.WithHint(fmt.Errorf("cannot start the inspector: %w", err), "give --inspect another port, or 0 for any")
+	case u.inspect.off || u.app.JSON || !command.IsTerminal(u.app.Stdout) || !slices.ContainsFunc(u.specs, tunnelconfig.Spec.IsHTTP):
+		return nil, stop, nil
+	default:
+		if listener, err = inspect.ListenAnywhere(u.targetPorts()); err != nil {
+			display.report(hvym.Event{Kind: hvym.EventWarning, Err: fmt.Errorf("%w; name one with --inspect", err)})
+			return nil, stop, nil
+		}
 	}
-	return listener, nil
+	display.inspectorURL = "http://" + listener.Addr().String()
+	started := inspect.New()
+	return started, started.Serve(listener, ui.Files), nil
 }

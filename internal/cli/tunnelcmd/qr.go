@@ -3,14 +3,14 @@ package tunnelcmd
 import (
 	"io"
 
+	"heavymeta.art/hvym"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/text/qrtext"
-	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
 // printQR draws the URL of an event, once however often the link returns.
-func (d *tunnelDisplay) printQR(e client.Event) {
-	if !d.qr || e.URL == "" || e.Kind != client.Online && e.Kind != eventNamed {
+func (d *tunnelDisplay) printQR(e hvym.Event) {
+	if !d.qr || e.URL == "" || e.Kind != hvym.EventOnline && e.Kind != hvym.EventNamed {
 		return
 	}
 	slot := string(e.Kind) + " " + e.Service

@@ -14,13 +14,13 @@ func TestTunnelUpReadsFilesOnlyAsSecrets(t *testing.T) {
 	if err != nil || len(names) == 0 {
 		t.Fatalf("found %q (%v)", names, err)
 	}
-	for _, name := range append(names, "token_input.go", "invite_redeem.go", "auth_delegate.go", "relayflag.go") {
+	for _, name := range append(names, "../tokenio/input.go", "../relayflags/invite.go", "../relayflags/flags.go") {
 		source, err := os.ReadFile(name)
 		if err != nil {
 			t.Fatal(err)
 		}
 		if call := direct.Find(source); call != nil && !strings.HasSuffix(name, "_test.go") {
-			t.Errorf("%s calls %s), so a folder could serve that file; use app.readText or app.readFile", name, call)
+			t.Errorf("%s calls %s), so a folder could serve that file; use App.ReadText or App.ReadFile", name, call)
 		}
 	}
 }

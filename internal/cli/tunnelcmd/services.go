@@ -8,45 +8,45 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"heavymeta.art/hvym"
 	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/tunnelconfig"
 	"heavymeta.art/hvym/internal/tunnel"
-	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
 // serviceFlags adds the flags that describe services.
 func (u *tunnelUp) serviceFlags(cmd *cobra.Command) {
-	command.ParsedFlag(cmd, &u.flagged.Target, "port", "TARGET", "", "the local port, or other target, to put online", target.Parse)
-	command.ParsedFlag(cmd, &u.flagged.Name, "service", "NAME", tunnel.DefaultService, "the name of the service at --port", command.ParseServiceName)
-	command.ListFlag(cmd, &u.exposed, "expose", "NAME=TARGET", "a further service (repeatable)", parseExposed)
-	command.ParsedFlag(cmd, &u.flagged.HostHeader, "host-header", "HOST", "", `the Host that services see: "rewrite" for their own address, or a name`, tunnelconfig.ParseHostHeader)
-	cmd.Flags().BoolVar(&u.flagged.RewriteOrigin, "rewrite-origin", false, "make the tunnel's own Origin and Referer look local, as Django and Jupyter need; implies --host-header rewrite")
-	cmd.Flags().BoolVar(&u.flagged.Insecure, "insecure-target", false, "accept any certificate, and outdated TLS, from an https:// target")
-	u.protectionFlags(cmd)
-	u.privateFlag(cmd)
+	spec, flags := &u.flagged, cmd.Flags()
+	command.ParsedFlag(cmd, &spec.Target, "port", "TARGET", "", "the local port, or other target, to put online", target.Parse)
+	command.ParsedFlag(cmd, &spec.Dir, "dir", "PATH", "", "a folder to put online, in place of --port", parseFolder)
+	command.ParsedFlag(cmd, &spec.Name, "service", "NAME", tunnel.DefaultService, "the name of the service at --port or --dir; other names get other URLs", command.ParseServiceName)
+	command.ListFlag(cmd, &u.exposed, "expose", "NAME=TARGET", "put a further service online, under this name (repeatable)", parseExposed)
+	command.Must(cmd.MarkFlagDirname("dir"))
+	cmd.MarkFlagsMutuallyExclusive("dir", "port")
+
+	command.ParsedFlag(cmd, &spec.HostHeader, "host-header", "HOST", "", `the Host header that services see: "rewrite" for their own address, or a name`, tunnelconfig.ParseHostHeader)
+	flags.BoolVar(&spec.RewriteOrigin, "rewrite-origin", false, "make the tunnel's own Origin and Referer look local, as Django and Jupyter need; implies --host-header rewrite")
+	flags.BoolVar(&spec.Insecure, "insecure-target", false, "accept any certificate, and outdated TLS, from an https:// target")
+
+	command.ParsedFlag(cmd, &spec.BasicAuth.User, "basic-auth", "USER", "", "ask visitors for this user and a password (from a prompt, a file or "+basicAuthVariable+")", tunnelconfig.ParseUser)
+	command.ParsedFlag(cmd, &spec.BasicAuth.PasswordFile, "basic-auth-password-file", command.FileKind, "", "read the password of --basic-auth from this file", command.ParsePath)
+	command.ListFlag(cmd, &spec.AllowIPs, "allow-ip", "CIDR", "admit only visitors from this IP address or range (repeatable)", command.ParsePrefix)
+	command.AddressesFlag(cmd, &spec.AllowVisitors, "allow-visitor", "admit only visitors with a bearer token signed by this key (repeatable)")
+	flags.BoolVar(&spec.AllowPreflight, "allow-preflight", false, "let browsers' CORS preflights past --basic-auth and --allow-visitor; no body comes back")
+	command.AddressesFlag(cmd, &spec.Private, "private", "open no public port; only this key may connect, with hvym tunnel dial (repeatable)")
 }
 
-// collectServices fills in the client's services.
-func (u *tunnelUp) collectServices(cmd *cobra.Command) error {
+// collectServices returns the services of the command line, or else those of the config file.
+func (u *tunnelUp) collectServices(cmd *cobra.Command) ([]tunnelconfig.Spec, error) {
 	specs, err := u.flaggedServices(cmd)
 	if err == nil && len(specs) == 0 {
 		specs, err = u.configuredServices(u.app.AllSettings(cmd))
 	}
-	if err != nil {
-		return err
+	if err == nil && len(specs) == 0 {
+		err = command.WithHint(command.Usagef("there is nothing to put online"), "name a local port: `hvym tunnel up --port 9999`")
 	}
-	if len(specs) == 0 {
-		return command.WithHint(command.Usagef("there is nothing to put online"), "name a local port: `hvym tunnel up --port 9999`")
-	}
-	for _, spec := range specs {
-		service, err := u.buildService(spec)
-		if err != nil {
-			return err
-		}
-		u.options.Services = append(u.options.Services, service)
-	}
-	return nil
+	return specs, err
 }
 
 // flaggedServices lists the services of the command line. Its options hold for each of them.
@@ -64,32 +64,51 @@ func (u *tunnelUp) flaggedServices(cmd *cobra.Command) (specs []tunnelconfig.Spe
 		spec.Name, spec.Target, spec.Dir = exposed.Name, exposed.Target, exposed.Dir
 		specs = append(specs, spec)
 	}
-	switch {
-	case len(specs) == 0:
-	case u.flagged.HostHeader != "" && !slices.ContainsFunc(specs, tunnelconfig.Spec.IsHTTP):
-		return nil, command.Usagef("--host-header cannot apply to a tcp:// target")
-	case u.flagged.RewriteOrigin && !slices.ContainsFunc(specs, tunnelconfig.Spec.IsHTTPTarget):
-		return nil, command.Usagef("--rewrite-origin cannot apply to a folder or a tcp:// target")
-	case u.flagged.Insecure && !slices.ContainsFunc(specs, tunnelconfig.Spec.IsHTTPS):
-		return nil, command.Usagef("--insecure-target needs an https:// target")
+	// An option for targets is meant for the services that can take it. If none can, it stays, and is refused later.
+	anyHTTP, anyHTTPS := slices.ContainsFunc(specs, tunnelconfig.Spec.IsHTTPTarget), slices.ContainsFunc(specs, tunnelconfig.Spec.IsHTTPS)
+	for i, spec := range specs {
+		if anyHTTP && !spec.IsHTTPTarget() {
+			specs[i].HostHeader, specs[i].RewriteOrigin = "", false
+		}
+		if anyHTTPS && !spec.IsHTTPS() {
+			specs[i].Insecure = false
+		}
 	}
 	return specs, nil
 }
 
-// buildService checks a description and turns it into a service. Adapters run
-// in order, so one that answers requests itself goes after the protections.
-func (u *tunnelUp) buildService(spec tunnelconfig.Spec) (client.Service, error) {
-	service := client.Service{Name: spec.Name, Target: spec.Target, HostHeader: spec.HostHeader, RewriteOrigin: spec.RewriteOrigin, Insecure: spec.Insecure}
-	if err := u.planPrivate(spec); err != nil {
-		return service, err
+// publicService returns spec as package hvym takes it, without its password.
+func publicService(spec tunnelconfig.Spec) hvym.Service {
+	service := hvym.Service{
+		Name: spec.Name, Dir: spec.Dir,
+		HostHeader: spec.HostHeader, RewriteOrigin: spec.RewriteOrigin, InsecureTarget: spec.Insecure,
+		BasicAuthUser: spec.BasicAuth.User, AllowIPs: spec.AllowIPs, AllowPreflight: spec.AllowPreflight,
 	}
-	if err := u.protect(spec, &service); err != nil {
-		return service, err
+	if spec.Dir == "" {
+		service.Target = spec.Target.String()
 	}
-	if err := u.attachFolder(spec, &service); err != nil {
-		return service, err
+	for _, address := range spec.AllowVisitors {
+		service.AllowVisitors = append(service.AllowVisitors, hvym.Address(address))
 	}
-	return service, nil
+	for _, address := range spec.Private {
+		service.Private = append(service.Private, hvym.Address(address))
+	}
+	return service
+}
+
+// targetPorts lists the ports that hvym must not take for itself.
+func (u *tunnelUp) targetPorts() (ports []int) {
+	for _, spec := range u.specs {
+		ports = append(ports, spec.Target.Port)
+	}
+	return ports
+}
+
+func parseFolder(text string) (string, error) {
+	if text == "" {
+		return "", errors.New("it is empty; write . for the current folder")
+	}
+	return text, nil
 }
 
 func parseExposed(text string) (spec tunnelconfig.Spec, err error) {

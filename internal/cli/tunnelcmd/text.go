@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -11,9 +12,10 @@ import (
 	"github.com/charmbracelet/lipgloss"
 	"github.com/charmbracelet/x/ansi"
 
+	"heavymeta.art/hvym"
 	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/cli/tunnelconfig"
 	"heavymeta.art/hvym/internal/text/printable"
-	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
 // lineWidth is what lines for requests are cut to on a terminal. URLs are never cut.
@@ -32,7 +34,7 @@ const (
 type tunnelText struct {
 	app      *command.App
 	out, err *lipgloss.Renderer
-	services []client.Service
+	services []tunnelconfig.Spec
 	relay    string // what to call the relay, if not by its URL
 
 	urls      map[string]string // as last printed, by service
@@ -42,19 +44,19 @@ type tunnelText struct {
 	lastRetry string
 }
 
-func newTunnelText(a *command.App, services []client.Service) *tunnelText {
+func newTunnelText(a *command.App, services []tunnelconfig.Spec) *tunnelText {
 	return &tunnelText{app: a, out: a.Renderer(a.Stdout), err: a.Renderer(a.Stderr), services: services, urls: map[string]string{}}
 }
 
-func (t *tunnelText) print(e client.Event) {
+func (t *tunnelText) print(e hvym.Event) {
 	switch e.Kind {
-	case client.Online:
+	case hvym.EventOnline:
 		t.online(e)
-	case eventNamed:
+	case hvym.EventNamed:
 		t.printURL(e.URL)
 	case eventInspecting:
 		t.note(t.stateLine(colorGood, "inspect", e.URL))
-	case client.Offline:
+	case hvym.EventOffline:
 		if e.Err == nil && !t.stopping {
 			t.stopping = true
 			if command.IsTerminal(t.app.Stderr) {
@@ -62,29 +64,29 @@ func (t *tunnelText) print(e client.Event) {
 			}
 			t.state(colorCaution, "stopping", "open requests may finish; Ctrl-C again stops at once")
 		}
-	case client.Retrying:
+	case hvym.EventRetrying:
 		// The same cause is told once, however long it lasts.
 		if cause := e.Err.Error(); cause != t.lastRetry {
 			t.lastRetry = cause
 			t.state(colorBad, "offline", cause+"; retrying")
 			t.releaseNotes()
 		}
-	case client.Replaced:
+	case hvym.EventReplaced:
 		t.state(colorBad, "replaced", e.Service+": "+e.Err.Error())
-	case client.Pinned:
+	case hvym.EventPinned:
 		t.note("First use of this relay. Its address is now pinned:", e.Address)
-	case client.Warning:
+	case hvym.EventWarning:
 		t.note(t.stateLine(colorCaution, "warning", e.Err.Error()))
-	case client.Request:
+	case hvym.EventRequest:
 		t.request(e, e.Method+" "+e.Path)
-	case client.Abandoned:
+	case hvym.EventAbandoned:
 		t.request(e, e.Err.Error()+": "+e.Method+" "+e.Path)
-	case client.Connect:
+	case hvym.EventConnect:
 		t.request(e, "connection from "+cmp.Or(e.Address, e.Visitor))
 	}
 }
 
-func (t *tunnelText) online(e client.Event) {
+func (t *tunnelText) online(e hvym.Event) {
 	t.lastRetry = ""
 	if way := cmp.Or(dialCommand(e), e.URL); t.urls[e.Service] != way {
 		t.urls[e.Service] = way
@@ -92,7 +94,7 @@ func (t *tunnelText) online(e client.Event) {
 	}
 	for _, service := range t.services {
 		if service.Name == e.Service {
-			t.state(colorGood, "online", fmt.Sprintf("%s → %s, through %s", service.Name, service.Destination(), cmp.Or(t.relay, e.Relay)))
+			t.state(colorGood, "online", fmt.Sprintf("%s → %s, through %s", service.Name, destination(service), cmp.Or(t.relay, e.Relay)))
 		}
 	}
 	if len(t.urls) == len(t.services) {
@@ -132,18 +134,18 @@ func (t *tunnelText) releaseNotes() {
 	t.held, t.released = nil, true
 }
 
-func (t *tunnelText) request(e client.Event, what string) {
+func (t *tunnelText) request(e hvym.Event, what string) {
 	color, status, took := colorGood, "tcp", ""
 	switch e.Kind {
-	case client.Request:
+	case hvym.EventRequest:
 		status, took = strconv.Itoa(e.Status), briefDuration(e.Duration)
-	case client.Abandoned:
+	case hvym.EventAbandoned:
 		status, took = "---", briefDuration(e.Duration)
 	default:
 	}
 	if e.Status >= 500 {
 		color = colorBad
-	} else if e.Status >= 400 || e.Kind == client.Abandoned {
+	} else if e.Status >= 400 || e.Kind == hvym.EventAbandoned {
 		color = colorCaution
 	}
 	if len(t.services) > 1 {
@@ -165,4 +167,13 @@ func briefDuration(d time.Duration) string {
 		return fmt.Sprintf("%dms", d.Milliseconds())
 	}
 	return fmt.Sprintf("%.1fs", d.Seconds())
+}
+
+// destination says where a service's visitors go.
+func destination(service tunnelconfig.Spec) string {
+	if service.Dir == "" {
+		return service.Target.String()
+	}
+	dir, _ := filepath.Abs(service.Dir) // it has been opened
+	return "the folder " + dir
 }

@@ -21,7 +21,7 @@ func Innermost(conn io.Closer) io.Closer {
 // ResetOnClose chooses whether closing the socket, or the death of this
 // process, reaches the peer as an error instead of a clean end.
 func ResetOnClose(conn io.Closer, reset bool) {
-	if tcp, ok := Innermost(conn).(*net.TCPConn); ok {
+	if tcp, ok := Innermost(conn).(interface{ SetLinger(int) error }); ok {
 		seconds := -1
 		if reset {
 			seconds = 0

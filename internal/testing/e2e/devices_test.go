@@ -34,7 +34,7 @@ func serveTLS(t *testing.T, config *tls.Config, handler http.HandlerFunc) *httpt
 func exposeInsecure(t *testing.T, spec, hostHeader string) (*testClient, string) {
 	t.Helper()
 	opts := startRelay(t, relay.Options{}).clientOptions(t, spec)
-	opts.Services[0].Insecure, opts.Services[0].HostHeader = true, hostHeader
+	forwarding(opts).Insecure, forwarding(opts).HostHeader = true, hostHeader
 	c := startClient(t, opts)
 	return c, c.online(t)
 }

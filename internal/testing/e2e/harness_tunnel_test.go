@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"testing"
 
+	"heavymeta.art/hvym/internal/agent/forward"
 	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
@@ -130,7 +131,12 @@ func service(t *testing.T, name, spec string) client.Service {
 	t.Helper()
 	parsed, err := target.Parse(spec)
 	check(t, err)
-	return client.Service{Name: name, Target: parsed}
+	return client.Service{Name: name, Backend: &forward.Config{Target: parsed}}
+}
+
+// forwarding returns the settings of the first service, for a test to change.
+func forwarding(opts client.Options) *forward.Config {
+	return opts.Services[0].Backend.(*forward.Config)
 }
 
 // testClient is a tunnel client in this process.

@@ -31,7 +31,7 @@ func TestHostHeaderRewrite(t *testing.T) {
 
 		for _, spec := range []string{port, "h2c://127.0.0.1:" + port} {
 			opts := r.clientOptions(t, spec)
-			opts.Services[0].HostHeader = "rewrite"
+			forwarding(opts).HostHeader = "rewrite"
 			site := startClient(t, opts).online(t)
 			for range 3 {
 				got := v.fetch(t, request(t, http.MethodPost, site+"/a%2Fb", strings.NewReader("body"))).seen(t)
@@ -75,7 +75,7 @@ func TestSelfSignedTargetNeedsConsent(t *testing.T) {
 	get(t, startClient(t, opts).online(t)).wantStatus(t, http.StatusBadGateway)
 
 	opts = r.clientOptions(t, serveSelfSigned(t, say("secure")))
-	opts.Services[0].Insecure = true
+	forwarding(opts).Insecure = true
 	get(t, startClient(t, opts).online(t)).want(t, http.StatusOK, "secure")
 }
 

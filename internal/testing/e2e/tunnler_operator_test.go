@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"heavymeta.art/hvym/internal/agent/forward"
 	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/bridge/tunnler/tunnlerclient"
 	"heavymeta.art/hvym/internal/identity"
@@ -82,7 +83,7 @@ func TestATunnlerClientReturnsAfterItsTokenExpires(t *testing.T) {
 	var events journal[client.Event]
 	c, err := client.New(client.Options{
 		Relay: url, RelayAddress: r.Address(), Key: identity.GenerateKey(), TokenTTL: 3 * time.Second, OnEvent: events.add,
-		Services: []client.Service{{Name: defaultService, Target: service}}, Protocol: tunnlerclient.ClientProtocol(true),
+		Services: []client.Service{{Name: defaultService, Backend: &forward.Config{Target: service}}}, Protocol: tunnlerclient.ClientProtocol(true),
 	})
 	check(t, err)
 	done := make(chan error, 1)

@@ -108,7 +108,7 @@ func TestUpgradedConnectionHalfCloses(t *testing.T) {
 func TestUpgradeReachesAnHTTPSTarget(t *testing.T) {
 	t.Parallel()
 	opts := startRelay(t, relay.Options{}).clientOptions(t, serveSelfSigned(t, upgradeToEcho()))
-	opts.Services[0].Insecure = true
+	forwarding(opts).Insecure = true
 	dialUpgrade(t, startClient(t, opts).online(t)).wantEcho(t, "upgraded")
 }
 

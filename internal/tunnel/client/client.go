@@ -1,7 +1,7 @@
 // Package client keeps local services reachable through a relay.
 //
 // Start at [Client.Run], the retry loop. choose.go says which relay to try, connect.go
-// is one attempt to get a link, session.go keeps it, and forward.go carries its streams to the services.
+// is one attempt to get a link, activelink.go keeps it, and service.go hands its streams to the services.
 package client
 
 import (
@@ -10,17 +10,13 @@ import (
 	"crypto/rand"
 	"crypto/x509"
 	"errors"
-	"fmt"
-	mathrand "math/rand/v2"
-	"net/netip"
 	"net/url"
 	"sync"
 	"time"
 
-	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
-	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/netx/backoff"
 )
 
 const (
@@ -30,36 +26,15 @@ const (
 	defaultTokenTTL         = time.Hour
 	defaultHandshakeTimeout = 15 * time.Second
 
-	// The wait before a retry doubles from minBackoff to maxBackoff. A link
-	// that lasted stableAfter starts it afresh.
-	minBackoff  = 250 * time.Millisecond
-	maxBackoff  = 8 * time.Second
+	// A link that lasted stableAfter resets the backoff.
 	stableAfter = 10 * time.Second
 
 	// minRound keeps relays that drain at once from making the client spin.
 	minRound = 100 * time.Millisecond
 )
 
-// A Service is a local target under a name.
-type Service struct {
-	Name   string
-	Target target.Target
-	// HostHeader is what an HTTP target gets as Host: the visitor's if empty,
-	// the target's own address if "rewrite", else this text.
-	HostHeader string
-	// RewriteOrigin is as rewrite.Rules.Origin. It makes an empty HostHeader mean "rewrite".
-	RewriteOrigin bool
-	// Insecure accepts any certificate, and outdated TLS, from an HTTPS target.
-	Insecure bool
-	// Adapters stand in front of an HTTP service, the first outermost.
-	Adapters []Adapter
-	// AdmitTCP, if set, says which visitors may reach a TCP service.
-	AdmitTCP func(netip.Addr) bool
-	// Gate, if set, makes a TCP service private.
-	Gate Gate
-	// InProcess, if set, answers in place of an HTTP Target, which then needs no address.
-	InProcess InProcess
-}
+// RetryBackoff is the wait between attempts to reach a relay.
+var RetryBackoff = backoff.Policy{First: 250 * time.Millisecond, Max: 8 * time.Second}
 
 // Pins remembers which address each relay has proved.
 type Pins interface {
@@ -84,6 +59,8 @@ type Options struct {
 	// Token is a bearer token to use instead of Key. It cannot be renewed.
 	Token    string
 	Services []Service
+	// FailFast gives up if no relay can be reached at first. Otherwise Run waits for one.
+	FailFast bool
 	// OnEvent hears what happens. It may be called from several goroutines at once.
 	OnEvent func(Event)
 
@@ -104,9 +81,9 @@ type Options struct {
 
 // A Client is one run of a tunnel's local end.
 type Client struct {
-	options    Options
-	instance   string
-	forwarders map[string]*forwarder // by service; fixed after New
+	options  Options
+	instance string
+	handlers sync.Map // a Handler by service; every stream reads it
 
 	// Only Run and what it calls use these.
 	at        candidate
@@ -146,17 +123,16 @@ func newClient(options Options) (*Client, error) {
 		options.Proxy = environmentProxy
 	}
 	c := &Client{
-		options:    options,
-		instance:   rand.Text(),
-		forwarders: map[string]*forwarder{},
-		at:         candidate{url: options.Relay},
-		proved:     map[RelayURL]identity.Address{},
-		wanted:     map[string]bool{},
+		options:  options,
+		instance: rand.Text(),
+		at:       candidate{url: options.Relay},
+		proved:   map[RelayURL]identity.Address{},
+		wanted:   map[string]bool{},
 	}
 	if options.Locate == nil && options.NeedsLocator() {
-		return nil, errors.New("a relay that is named by its address needs a locator")
+		return nil, errors.New("the relay is named by its address, and there is no registry in which to find it; give its URL")
 	}
-	if err := c.addServices(); err != nil {
+	if err := checkServices(options.Services); err != nil {
 		return nil, err
 	}
 	if err := c.checkCredentials(); err != nil {
@@ -166,26 +142,15 @@ func newClient(options Options) (*Client, error) {
 	return c, nil
 }
 
-func (c *Client) addServices() error {
-	for _, service := range c.options.Services {
-		if err := tunnel.CheckService(service.Name); err != nil {
-			return err
-		}
-		if c.wanted[service.Name] {
-			return fmt.Errorf("the service %s is named twice", service.Name)
-		}
-		c.wanted[service.Name] = true
-		c.forwarders[service.Name] = newForwarder(service, c.options.OnEvent)
-	}
-	return nil
-}
-
 // Run keeps the services online until ctx ends, lets requests finish within the
 // grace period, and returns nil. It returns an error when trying again cannot help.
 func (c *Client) Run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	context.AfterFunc(c.halted, cancel)
+	for _, service := range c.options.Services {
+		c.addService(service)
+	}
 	defer c.finish()
 
 	var drained identity.Address
@@ -195,30 +160,22 @@ func (c *Client) Run(ctx context.Context) error {
 		if ctx.Err() != nil {
 			return nil
 		}
-		if final {
+		if final || c.options.FailFast && !c.wasOnline {
 			return err
 		}
 		if time.Since(started) > stableAfter && !errors.Is(err, errTimeout) {
 			failures = 0
 		}
-		wait := backoff(failures)
+		wait := RetryBackoff.Jittered(failures)
 		drained = identity.Address{}
 		if c.served && errors.Is(err, errRelayDraining) && (len(c.fleet.members) > 1 || len(c.options.MoreRelays) > 0) {
 			drained, wait, failures = c.last, max(0, minRound-time.Since(started)), 0
 		}
 		c.options.OnEvent(Event{Kind: Retrying, Err: err, Duration: wait})
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
+		if backoff.Sleep(ctx, wait) != nil {
 			return nil
 		}
 	}
-}
-
-// backoff is random, so that a relay's clients do not all return at once.
-func backoff(failures int) time.Duration {
-	ceiling := min(maxBackoff, minBackoff<<min(failures, 16))
-	return ceiling/4 + mathrand.N(ceiling*3/4) //nolint:gosec // jitter needs no secrecy
 }
 
 // finish waits out the grace period of the links that are still draining.
@@ -227,9 +184,7 @@ func (c *Client) finish() {
 	c.links.Wait()
 	deadline.Stop()
 	c.halt()
-	for _, f := range c.forwarders {
-		f.close()
-	}
+	c.closeHandlers()
 }
 
 // Close makes Run return at once, cutting any request in progress.

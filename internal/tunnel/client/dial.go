@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"net/url"
 
-	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/netx/proxydial"
 	"heavymeta.art/hvym/internal/netx/socket"
 	"heavymeta.art/hvym/internal/tunnel"
@@ -34,7 +33,7 @@ func (c *Client) dial(ctx context.Context, relay RelayURL) (net.Conn, error) {
 func (c *Client) dialTCP(ctx context.Context, relay RelayURL) (net.Conn, error) {
 	if tunnel.IsLoopback(relay.host) {
 		if net.ParseIP(relay.host) == nil {
-			return target.DialLoopback(ctx, relay.port) // a resolver could send the name elsewhere
+			return socket.DialLoopback(ctx, new(net.Dialer), relay.port) // a resolver could send the name elsewhere
 		}
 		return new(net.Dialer).DialContext(ctx, "tcp", relay.address())
 	}

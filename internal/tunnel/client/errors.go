@@ -102,6 +102,14 @@ type setupError struct{ error }
 
 func (e setupError) Unwrap() error { return e.error }
 
+// IsRetryable reports whether a later attempt at a call to a relay could succeed where one failed with err.
+func IsRetryable(err error) bool {
+	if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok {
+		return refusal.Code == tunnel.CodeUnavailable || refusal.Code == tunnel.CodeLimit
+	}
+	return !isFinal(err, false)
+}
+
 // isFinal reports whether trying again cannot help.
 func isFinal(err error, wasOnline bool) bool {
 	if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok {

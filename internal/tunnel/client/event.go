@@ -12,6 +12,7 @@ type EventKind string
 // The kinds of event.
 const (
 	Online    EventKind = "online"    // Service, URL, Relay, RelayAddress; a private service has its key's Address and no URL
+	Named     EventKind = "named"     // Service, URL: the URL under the short name, once; package agent reports it
 	Offline   EventKind = "offline"   // Service, URL, Err; Err is nil when the client is stopping
 	Replaced  EventKind = "replaced"  // Service, Err: another client has the route, for good
 	Retrying  EventKind = "retrying"  // Err, Duration: the wait before the next attempt

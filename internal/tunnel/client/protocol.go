@@ -58,12 +58,14 @@ func (a *Attempt) Open(ctx context.Context, handshake func(*websocket.Conn) erro
 // Responder returns what answers the visitors of one of the client's HTTP
 // services. Its answers pass through adapt before they are reported.
 func (a *Attempt) Responder(service string, adapt Adapter) func(*http.Request) *http.Response {
-	f := a.client.forwarders[service]
-	return func(req *http.Request) *http.Response { return f.respondThrough(req, adapt) }
+	handler := a.client.handler(service).(HTTPHandler)
+	return func(req *http.Request) *http.Response { return handler.Respond(req, adapt) }
 }
 
-// An Adapter stands between a visitor and forward, which asks the service.
-type Adapter func(req *http.Request, forward func(*http.Request) *http.Response) *http.Response
+// LocalPort returns the port of one of the client's HTTP services, or zero if it has none.
+func (a *Attempt) LocalPort(service string) int {
+	return a.client.handler(service).(HTTPHandler).LocalPort()
+}
 
 // Linger runs finish, for which Run waits. halted ends with the grace period.
 func (a *Attempt) Linger(finish func(halted context.Context)) {

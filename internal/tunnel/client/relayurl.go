@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
@@ -22,6 +23,24 @@ type RelayURL struct {
 	path   string // where a front proxy serves the relay: empty, or like "/hvym"
 	// sought is set in place of the rest by RelayByAddress.
 	sought identity.Address
+}
+
+// ParseRelays reads relays with commas between. Each is a URL, or a G... address for a Locator to find.
+func ParseRelays(text string) (relays []RelayURL, err error) {
+	for item := range strings.SplitSeq(text, ",") {
+		var relay RelayURL
+		// Text of about an address's length with no dot is taken for one, so that a mistyped address is not dialled as a host.
+		if item = textin.Value(item); len(item) < 50 || strings.ContainsAny(item, ".:-/") {
+			relay, err = ParseRelayURL(item)
+		} else {
+			relay.sought, err = identity.ParseTypedAddress(item)
+		}
+		if err != nil {
+			return nil, err
+		}
+		relays = append(relays, relay)
+	}
+	return relays, nil
 }
 
 // ParseRelayURL reads a ws, wss, http or https URL, or a bare host, which means wss.

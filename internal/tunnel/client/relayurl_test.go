@@ -28,17 +28,3 @@ func TestEverySpellingOfARelayIsTheSame(t *testing.T) {
 		}
 	}
 }
-
-func TestBackoffIsCappedAndJittered(t *testing.T) {
-	seen := map[int64]bool{}
-	for failures := range 100 {
-		wait := backoff(failures)
-		if wait < minBackoff/4 || wait > maxBackoff || failures == 0 && wait > minBackoff {
-			t.Errorf("after %d failures the wait is %v", failures, wait)
-		}
-		seen[int64(wait)] = true
-	}
-	if len(seen) < 50 {
-		t.Errorf("only %d different waits", len(seen))
-	}
-}

@@ -24,7 +24,7 @@ type StreamOpener interface {
 func ParseRoute(text string) (route tunnel.Route, err error) {
 	address, service, ok := strings.Cut(strings.TrimSpace(text), "/")
 	if !ok {
-		return route, errors.New("write ADDRESS/SERVICE, as `hvym tunnel up --private` prints it")
+		return route, errors.New("write ADDRESS/SERVICE: the owner's G... address, a slash, and the service's name")
 	}
 	if route.Address, err = identity.ParseTypedAddress(address); err != nil {
 		return route, err

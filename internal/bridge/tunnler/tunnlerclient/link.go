@@ -109,7 +109,7 @@ func (l *clientLink) drain(halted, alive context.Context) {
 // read serves the relay's messages until the link ends.
 func (l *clientLink) read(alive context.Context, ready func()) error {
 	// The reply to either shows that the relay has the route. A failed write ends the link.
-	first, confirmation := tunnler.Message{Type: tunnler.TypeBind, Service: l.service, LocalPort: l.attempt.Options.Services[0].Target.Port}, tunnler.TypeBindOK
+	first, confirmation := tunnler.Message{Type: tunnler.TypeBind, Service: l.service, LocalPort: l.attempt.LocalPort(l.service)}, tunnler.TypeBindOK
 	if l.sealed {
 		_ = l.conn.Write(first)
 		first, confirmation = tunnler.Message{Type: tunnler.TypeEnableEncryption}, tunnler.TypeEncryptionEnabled

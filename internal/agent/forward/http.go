@@ -1,4 +1,4 @@
-package client
+package forward
 
 import (
 	"context"
@@ -12,6 +12,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/httpproxy"
 	"heavymeta.art/hvym/internal/netx/page"
 	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/tunnel/client"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )
 
@@ -46,19 +47,20 @@ func WhyAbandoned(req *http.Request) error {
 	return errLinkEnded
 }
 
-// respond answers a request from a native relay, which no visitor can make name a connection.
-func (f *forwarder) respond(req *http.Request) *http.Response {
+// respondNatively answers a request from an hvym relay. Only such a relay can be
+// trusted to say which connection a request came on: others pass on what the visitor wrote.
+func (f *forwarder) respondNatively(req *http.Request) *http.Response {
 	if id := req.Header[tunnel.ConnectionHeader]; len(id) == 1 {
 		req = httpproxy.WithOwner(req, id[0])
 	}
-	return f.respondThrough(req, nil)
+	return f.Respond(req, nil)
 }
 
-func (f *forwarder) respondThrough(req *http.Request, adapt Adapter) *http.Response {
+func (f *forwarder) Respond(req *http.Request, adapt client.Adapter) *http.Response {
 	delete(req.Header, tunnel.ConnectionHeader)
 	started := time.Now()
 	path, _, _ := strings.Cut(req.RequestURI, "?")
-	event := Event{Kind: Request, Service: f.Name, Visitor: req.Header.Get("X-Forwarded-For"), Method: req.Method, Path: path}
+	event := client.Event{Kind: client.Request, Service: f.name, Visitor: req.Header.Get("X-Forwarded-For"), Method: req.Method, Path: path}
 
 	var resp *http.Response
 	if adapt == nil {
@@ -83,14 +85,14 @@ func mayBeCut(resp *http.Response) bool {
 		(resp.ContentLength < 0 || resp.ContentLength > int64(httpproxy.Buffered(resp.Body)))
 }
 
-// watchForAbandonment is apart so that other requests need not allocate what it keeps.
-func (f *forwarder) watchForAbandonment(body io.ReadCloser, req *http.Request, event Event, started time.Time) io.ReadCloser {
+// watchForAbandonment is a function of its own so that other requests need not allocate what it keeps.
+func (f *forwarder) watchForAbandonment(body io.ReadCloser, req *http.Request, event client.Event, started time.Time) io.ReadCloser {
 	return &watchedBody{ReadCloser: body, cut: func() { f.reportAbandoned(req, event, started) }}
 }
 
-func (f *forwarder) reportAbandoned(req *http.Request, event Event, started time.Time) bool {
+func (f *forwarder) reportAbandoned(req *http.Request, event client.Event, started time.Time) bool {
 	if event.Err = WhyAbandoned(req); event.Err != nil {
-		event.Kind, event.Duration = Abandoned, time.Since(started)
+		event.Kind, event.Duration = client.Abandoned, time.Since(started)
 		f.report(event)
 	}
 	return event.Err != nil

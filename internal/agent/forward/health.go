@@ -1,4 +1,4 @@
-package client
+package forward
 
 import (
 	"context"
@@ -6,21 +6,21 @@ import (
 
 	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
-// Probe connects to each target once, and reports a Warning for any that cannot be reached.
-func (c *Client) Probe(ctx context.Context) {
-	for _, service := range c.options.Services {
-		if service.InProcess != nil {
-			continue
-		}
-		conn, err := service.Target.Dial(ctx)
-		if err == nil {
+// startProbe connects to the target once, so that a wrong port is reported before a visitor comes.
+func (f *forwarder) startProbe() {
+	ctx, cancel := context.WithCancel(context.Background())
+	f.stopProbe = cancel
+	f.probing.Go(func() {
+		defer cancel()
+		if conn, err := f.Target.Dial(ctx); err == nil {
 			_ = conn.Close()
 		} else if ctx.Err() == nil {
-			c.forwarders[service.Name].noteOutcome(ctx, err)
+			f.noteOutcome(ctx, err)
 		}
-	}
+	})
 }
 
 // noteOutcome warns once for each run of failures with the same cause.
@@ -58,4 +58,6 @@ func (f *forwarder) isNew(fault target.Fault) bool {
 	return f.fault.Swap(int64(fault)) != int64(fault) && fault != target.NoFault
 }
 
-func (f *forwarder) warn(err error) { f.report(Event{Kind: Warning, Service: f.Name, Err: err}) }
+func (f *forwarder) warn(err error) {
+	f.report(client.Event{Kind: client.Warning, Service: f.name, Err: err})
+}

@@ -28,7 +28,7 @@ const (
 
 var errRelayDraining = errors.New("the relay is shutting down")
 
-// A activeLink is the client's side of one link.
+// An activeLink is the client's side of one link.
 type activeLink struct {
 	client   *Client
 	audience identity.Address // of its tokens: relay or fleet
@@ -111,7 +111,7 @@ func (s *activeLink) serve(ctx context.Context, bindDeadline <-chan struct{}) er
 func (s *activeLink) bind(service string) {
 	c := s.client
 	_ = s.link.Send(tunnel.Message{
-		Type: tunnel.Bind, Service: service, Kind: c.forwarders[service].kind,
+		Type: tunnel.Bind, Service: service, Kind: c.handler(service).Kind(),
 		Instance: c.instance, Resume: c.wasOnline, Connections: true,
 	}) // a failure ends the link
 }
@@ -179,7 +179,7 @@ func (s *activeLink) bound(m tunnel.Message) error {
 		return nil
 	}
 	// A relay ignores what it does not know, so its reply must repeat what was asked.
-	if kind := c.forwarders[m.Service].kind; m.Kind != kind {
+	if kind := c.handler(m.Service).Kind(); m.Kind != kind {
 		return tunnel.Refuse(tunnel.CodeUnsupported, "the relay did not bind %s as a %s service", m.Service, kind)
 	}
 	online := Event{Kind: Online, Service: m.Service, URL: m.URL, Relay: c.at.url.String(), RelayAddress: s.audience}

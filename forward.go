@@ -1,0 +1,51 @@
+package hvym
+
+import (
+	"cmp"
+	"context"
+
+	"heavymeta.art/hvym/internal/agent"
+	"heavymeta.art/hvym/internal/tunnel"
+)
+
+// A Tunnel keeps services online, and reconnects by itself. It is safe for concurrent use.
+type Tunnel struct{ agent *agent.Tunnel }
+
+// Forward puts local ports and folders online, as `hvym tunnel up` does, and returns once
+// all of them are. They stay online until ctx ends or the Tunnel is closed.
+func Forward(ctx context.Context, config Config, services ...Service) (*Tunnel, error) {
+	converted, err := agentServices(services)
+	if err != nil {
+		return nil, err
+	}
+	started, err := start(ctx, config, converted...)
+	if err != nil {
+		return nil, err
+	}
+	return &Tunnel{started}, nil
+}
+
+func start(ctx context.Context, config Config, services ...agent.Service) (*agent.Tunnel, error) {
+	options, err := config.optionsToConnect()
+	if err != nil {
+		return nil, err
+	}
+	agent.Adjust(ctx, &options)
+	return agent.Start(ctx, options, services)
+}
+
+// URL returns where visitors reach the service of that name, where "" is the default service.
+// For a private service it returns what [Dial] takes, and for an unknown one "".
+func (t *Tunnel) URL(service string) string {
+	return t.agent.URL(cmp.Or(service, tunnel.DefaultService))
+}
+
+// Wait returns when the tunnel has ended. The error is nil if it was stopped, and
+// otherwise says why reconnecting cannot help: a ban, say, or [ErrReplaced].
+func (t *Tunnel) Wait() error { return t.agent.Wait() }
+
+// Close takes the services offline, lets open requests finish within [Config].Grace, and returns what [Tunnel.Wait] does.
+func (t *Tunnel) Close() error {
+	t.agent.Stop()
+	return t.agent.Wait()
+}

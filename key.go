@@ -1,0 +1,71 @@
+package hvym
+
+import (
+	"fmt"
+	"os"
+
+	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/identity/keyfile"
+	"heavymeta.art/hvym/internal/identity/keystore"
+)
+
+// A Key is a Stellar secret key. It is safe to copy and to share between goroutines.
+// It prints as its address and refuses to be marshalled, so it does not reach a log by accident.
+type Key identity.Key
+
+// GenerateKey returns a new random key. A tunnel's URL follows from its key, so keep [Key.Secret] to keep the URL.
+func GenerateKey() Key { return Key(identity.GenerateKey()) }
+
+// ParseKey reads an S... secret, a seed in hex, or a recovery phrase, of which it takes the first account.
+func ParseKey(text string) (Key, error) {
+	key, err := keyfile.Parse(text, nil)
+	return Key(key), err
+}
+
+// LoadKey finds a key as the command's --key does: the stored key of that name, such as
+// "default", or else the file at that path. Stored keys are in HVYM_HOME if that is set.
+func LoadKey(nameOrPath string) (Key, error) {
+	var stored *keystore.Store
+	if home, err := keystore.Home(os.Getenv); err == nil {
+		stored = keystore.New(home)
+	}
+	key, _, err := keystore.Find(stored, nameOrPath)
+	return Key(key), err
+}
+
+// Address returns the key's public half.
+func (k Key) Address() Address { return Address(identity.Key(k).Address()) }
+
+// Secret returns the S... form, which [ParseKey] reads. It is empty for the zero Key.
+func (k Key) Secret() string {
+	if k.isZero() {
+		return ""
+	}
+	return identity.Key(k).Secret()
+}
+
+// Format prints the key's address, under every verb.
+func (k Key) Format(f fmt.State, verb rune) { identity.Key(k).Format(f, verb) }
+
+// MarshalText always fails. Call [Key.Secret] to store a key on purpose.
+func (k Key) MarshalText() ([]byte, error) { return identity.Key(k).MarshalText() }
+
+func (k Key) isZero() bool { return identity.Key(k).IsZero() }
+
+// An Address is the public half of a [Key], written G.... Addresses compare with ==, and the zero Address means none.
+type Address identity.Address
+
+// ParseAddress reads a G... address, in any case and with quotes or spaces around it.
+func ParseAddress(text string) (Address, error) {
+	address, err := identity.ParseTypedAddress(text)
+	return Address(address), err
+}
+
+// String returns the G... form, or "" for the zero Address.
+func (a Address) String() string { return identity.Address(a).String() }
+
+// MarshalText writes what [Address.String] returns.
+func (a Address) MarshalText() ([]byte, error) { return identity.Address(a).MarshalText() }
+
+// UnmarshalText reads what [Address.MarshalText] wrote.
+func (a *Address) UnmarshalText(text []byte) error { return (*identity.Address)(a).UnmarshalText(text) }
