@@ -23,7 +23,7 @@ const (
 	defaultService = "pintheon"
 )
 
-// payload is binary, and larger than a stream's window, so that both ends must grant credit.
+// payload is binary, and larger than a stream's first window, so that both ends must grant credit.
 var payload = func() []byte {
 	data := make([]byte, 5<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data) // never fails

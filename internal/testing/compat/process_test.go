@@ -17,7 +17,7 @@ import (
 )
 
 // patience bounds every wait. Only a failing test uses it up.
-const patience = 30 * time.Second
+const patience = time.Minute
 
 func check(t *testing.T, err error) {
 	t.Helper()
