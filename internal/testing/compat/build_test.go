@@ -14,7 +14,7 @@ import (
 	"sync"
 	"testing"
 
-	"heavymeta.art/hvym/internal/testneed"
+	"heavymeta.art/hvym/internal/testing/testneed"
 )
 
 const releasedCommit = "034855c6505456edf7ba49b525d2e3bd4783dd65"
