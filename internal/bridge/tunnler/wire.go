@@ -153,7 +153,7 @@ func Open(key *[32]byte, payload string) ([]byte, error) {
 			return plain, nil
 		}
 	}
-	return nil, fmt.Errorf("%w: it is not sealed under the tunnel key", ErrUnreadable)
+	return nil, fmt.Errorf("%w: it failed authentication, so it was changed on the way or encrypted with another key", ErrUnreadable)
 }
 
 // A Conn reads and writes messages. One goroutine may read, and any may write.

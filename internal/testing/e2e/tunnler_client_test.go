@@ -133,8 +133,10 @@ func TestTunnlerClientCarriesTextAndRefusesTheRest(t *testing.T) {
 			l.want("status_code:502", "tunnler_response_too_large")
 			l.ask("/", "\ufffd", nil)
 			l.want("status_code:415")
-			l.ask("/", strings.Repeat("x", 16<<20), nil)
-			l.want("status_code:413")
+			if !encrypted { // an encrypted one gets no answer; see tunnler_tampering_test.go
+				l.ask("/", strings.Repeat("x", 16<<20), nil)
+				l.want("status_code:413")
+			}
 			l.ask("/", "", map[string]string{"connection": "upgrade", "upgrade": "websocket"})
 			l.want("status_code:501")
 			l.ask("/a b", "héllo", nil)

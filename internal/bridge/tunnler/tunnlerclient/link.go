@@ -1,20 +1,14 @@
 package tunnlerclient
 
 import (
-	"cmp"
 	"context"
-	"encoding/base64"
 	"errors"
-	"io"
+	"fmt"
 	"net/http"
-	"regexp"
-	"strconv"
 	"sync"
 	"time"
 
 	"github.com/gorilla/websocket"
-	"golang.org/x/crypto/nacl/secretbox"
-	"golang.org/x/crypto/salsa20"
 
 	"heavymeta.art/hvym/internal/bridge/tunnler"
 	"heavymeta.art/hvym/internal/netx/page"
@@ -118,8 +112,12 @@ func (l *clientLink) read(alive context.Context, ready func()) error {
 	for {
 		m, err := l.next()
 		switch {
+		case errors.Is(err, tunnler.ErrTooLarge) && m.StreamID == 0:
+			l.warn(errDroppedTooLarge)
 		case errors.Is(err, tunnler.ErrTooLarge):
 			l.refuse(m, pageRequestTooLarge)
+		case errors.Is(err, tunnler.ErrUnreadable) && m.StreamID == 0:
+			l.warn(fmt.Errorf("dropped a message from the relay: %w", err))
 		case errors.Is(err, tunnler.ErrUnreadable):
 			l.refuse(m, pageBadRequest)
 		case err != nil:
@@ -136,43 +134,6 @@ func (l *clientLink) read(alive context.Context, ready func()) error {
 			}
 		}
 	}
-}
-
-// next is Conn.Read, but also finds the stream of a message that is too large.
-func (l *clientLink) next() (tunnler.Message, error) {
-	_ = l.conn.WS.SetReadDeadline(time.Now().Add(cmp.Or(l.attempt.Options.Silence, clientSilence)))
-	_, reader, err := l.conn.WS.NextReader()
-	if err != nil {
-		return tunnler.Message{}, err
-	}
-	data, err := io.ReadAll(io.LimitReader(reader, clientReadLimit+1))
-	if err != nil {
-		return tunnler.Message{}, err
-	}
-	if len(data) <= clientReadLimit {
-		return l.conn.Decode(data)
-	}
-	if _, err := io.Copy(io.Discard, reader); err != nil {
-		return tunnler.Message{}, err
-	}
-	return tunnler.Message{StreamID: l.peekStream(data[:512])}, tunnler.ErrTooLarge
-}
-
-// peekStream reads the stream's number from the start of a message, or returns
-// zero. It is not authenticated, so it is good only for addressing a refusal.
-func (l *clientLink) peekStream(head []byte) int64 {
-	if found := regexp.MustCompile(`"payload": ?"([A-Za-z0-9+/]{200})`).FindSubmatch(head); found != nil {
-		box, _ := base64.StdEncoding.DecodeString(string(found[1]))
-		// A secretbox spends the first 32 bytes of its key stream on the tag.
-		head = append(make([]byte, 32), box[tunnler.NonceSize+secretbox.Overhead:]...)
-		salsa20.XORKeyStream(head, head, box[:tunnler.NonceSize], l.conn.Key)
-	}
-	found := regexp.MustCompile(`"stream_id": ?(\d+)`).FindSubmatch(head)
-	if found == nil {
-		return 0
-	}
-	id, _ := strconv.ParseInt(string(found[1]), 10, 64)
-	return id
 }
 
 // start serves a request in the background, or says why not.
