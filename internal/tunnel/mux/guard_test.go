@@ -61,6 +61,7 @@ func TestTheGuardEndsALinkThatBreaksTheRules(t *testing.T) {
 		"a stream id of ours":      syn(2),
 		"a yamux ping":             rawFrame(2, flagSYN, 0, 1, nil),
 		"a reset":                  slices.Concat(syn(3), rawFrame(frameWindowUpdate, flagRST, 3, 0, nil)),
+		"FIN with data":            slices.Concat(syn(3), rawFrame(frameData, flagFIN, 3, 1, []byte{0})),
 		"negative credit":          slices.Concat(syn(3), message(`{"type":"credit","stream":3,"bytes":-1}`)),
 		"overflowing credit":       slices.Concat(syn(3), message(`{"type":"credit","stream":3,"bytes":9223372036854775807}`)),
 		"returning too much":       slices.Concat(syn(3), message(`{"type":"return","stream":3,"bytes":65537}`)),
