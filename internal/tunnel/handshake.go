@@ -21,8 +21,8 @@ import (
 // ErrImpostor means that the other end does not hold the relay's key.
 var ErrImpostor = errors.New("the relay did not prove the address that was expected")
 
-// A Proof is a key made for one connection. The client names it in its token
-// and proves it in the inner TLS, so a captured token is useless.
+// A Proof is a key pair made for one connection. The client names the public key in its token and proves in the
+// inner TLS that it holds the private key, so a captured token is useless to anyone else.
 type Proof struct {
 	public      ed25519.PublicKey
 	certificate tls.Certificate
@@ -53,7 +53,8 @@ func (p *Proof) Claim() jwt.Claim {
 	return jwt.Claim{Name: "cnf", Value: json.RawMessage(`{"jwk":{"kty":"OKP","crv":"Ed25519","x":"` + x + `"}}`)}
 }
 
-// ProofKey returns the key that token's holder must prove, or nil for a bearer token.
+// ProofKey returns the key in token's cnf claim, which the client must prove that it holds. It returns nil for a
+// bearer token, which has no such claim.
 func ProofKey(token *jwt.Tunnel) (ed25519.PublicKey, error) {
 	claim, ok := token.Claim("cnf")
 	if !ok {
@@ -120,7 +121,7 @@ func handshake(ctx context.Context, secure *tls.Conn, conn *wsconn.Conn) error {
 	return nil
 }
 
-// A transport is TLS inside a WebSocket, with one message for each write.
+// A transport is TLS inside a WebSocket. Each Write becomes one WebSocket message.
 type transport struct {
 	secure *tls.Conn
 	conn   *wsconn.Conn
@@ -129,5 +130,6 @@ type transport struct {
 func (t transport) Read(p []byte) (int, error)  { return t.secure.Read(p) }
 func (t transport) Write(p []byte) (int, error) { return t.conn.Batch(t.secure, p) }
 
-// Close skips TLS's goodbye, which could block: the link marks its own ends.
+// Close does not send TLS's close_notify, which could block. The link's own messages show whether it ended
+// cleanly.
 func (t transport) Close() error { return t.conn.Close() }

@@ -11,12 +11,12 @@ import (
 )
 
 const (
-	// DefaultService is the one that needs no name in its host.
+	// DefaultService is the service whose host is the key's address alone, with no service name.
 	DefaultService = jwt.DefaultService
 
-	// A DNS label holds 63 characters and a wildcard certificate covers one
-	// label, so beside a service's name there is room for part of an address.
-	// It keeps 155 bits of the key.
+	// prefixLength is how many characters of an address stand before a service's name in a host. They hold 155
+	// bits of the key. The whole address does not fit: a DNS label holds 63 characters, and a wildcard certificate
+	// covers only one label.
 	prefixLength     = 32
 	serviceSeparator = "--"
 	maxServiceName   = 63 - prefixLength - len(serviceSeparator)
@@ -37,7 +37,7 @@ func (r Route) Label() string {
 	return address[:prefixLength] + serviceSeparator + r.Service
 }
 
-// IsRouteLabel reports whether some route has this label, which is in lower case.
+// IsRouteLabel reports whether label, which is in lower case, has a form that [Route.Label] returns.
 func IsRouteLabel(label string) bool {
 	prefix, service, named := strings.Cut(label, serviceSeparator)
 	if !named {
@@ -49,7 +49,7 @@ func IsRouteLabel(label string) bool {
 		service != DefaultService && CheckService(service) == nil
 }
 
-// CheckService returns an error unless name can be a service's.
+// CheckService returns an error unless name is valid as a service's name.
 func CheckService(name string) error {
 	if len(name) > maxServiceName || !isHyphenated(name) {
 		return fmt.Errorf("a service's name has 1 to %d characters: lower-case letters, digits and single inner hyphens", maxServiceName)

@@ -1,5 +1,8 @@
-// Package tunnel is what the relay and the client share: the messages of the
-// link (this file), its handshake, the header of a stream, and host names.
+// Package tunnel defines what a relay and a client must agree on. A link is a client's connection to a relay, and
+// carries all of that client's services.
+//
+// Start at [ClientLink] and [RelayLink], which run the handshake. Over the link then travel control messages
+// ([Message]) and streams, each of which starts with a [StreamHeader]. A [Route] gives a service its host name.
 // docs/protocol.md describes the same for other implementations.
 package tunnel
 
@@ -11,15 +14,16 @@ import (
 )
 
 const (
-	// Subprotocol names the link, in the WebSocket upgrade and again in the inner TLS.
+	// Subprotocol is the protocol's name and version, sent in the WebSocket upgrade and again as ALPN in the inner
+	// TLS.
 	Subprotocol = "hvym.v1"
 
-	// ConnectPath takes links, on the relay's own host.
+	// ConnectPath is where a client opens a link's WebSocket, on the relay's own host.
 	ConnectPath = "/connect"
-	// InfoPath states the relay's address.
+	// InfoPath is where a relay states its Stellar address; see [Info].
 	InfoPath = "/info"
 
-	// ConnectionHeader names the visitor's connection on which a request came. Services never see it.
+	// ConnectionHeader holds an ID of the visitor's connection on which a request came. Services never see it.
 	ConnectionHeader = "Hvym-Connection"
 )
 
@@ -64,14 +68,14 @@ type Message struct {
 	Service string `json:"service,omitempty"`
 	Kind    Kind   `json:"kind,omitempty"`
 	URL     string `json:"url,omitempty"`
-	// Instance is random for each run of a client. With Resume, it keeps a
-	// client that slept through a takeover from taking the route back.
+	// Instance is random for each run of a client, and Resume is set when it reconnects. Together they keep a
+	// client that was replaced while it was offline from taking the route back.
 	Instance string `json:"instance,omitempty"`
 	Resume   bool   `json:"resume,omitempty"`
 	// Connections says that the client reads ConnectionHeader.
 	Connections bool   `json:"connections,omitempty"`
 	Token       string `json:"token,omitempty"`
-	// Fleet is a list as in package roster.
+	// Fleet is the signed list of a fleet's members; see package roster.
 	Fleet string `json:"fleet,omitempty"`
 	// Time is the relay's clock, in Unix seconds. ExpiresIn is what is left of
 	// the link's token by that clock, or zero if it does not expire.

@@ -6,7 +6,7 @@ import (
 )
 
 // The codes with which a relay refuses a link or a route, or ends one. A
-// refused token has the code of its jwt.Reason instead.
+// rejected token has the code of its jwt.Reason instead.
 const (
 	CodeForbidden   = "forbidden"   // the key may not use this relay, or this service
 	CodeBanned      = "banned"      // an admin has banned the key
@@ -15,25 +15,26 @@ const (
 	CodeReplaced    = "replaced"    // another client has the route
 	CodeUnsupported = "unsupported" // the relay does not offer what was asked for
 	CodeLimit       = "limit"       // a limit was reached; trying later may help
-	CodeUnavailable = "unavailable" // the relay is stopping or unwell; try again
-	CodeExpired     = "expired"     // the link's token ran out
+	CodeUnavailable = "unavailable" // the relay is stopping, or has a fault; try again
+	CodeExpired     = "expired"     // the link's token has expired
 	CodeProtocol    = "protocol"    // a message broke the protocol
-	CodeDone        = "done"        // a drain has finished
+	CodeDone        = "done"        // the sender is stopping, and its last stream has ended
 
-	// Management calls have these too.
+	// Only management calls are refused with these.
 	CodeNotAdmin = "not_admin"
 	CodeInvalid  = "invalid"
 	CodeNotFound = "not_found"
 	CodeConflict = "conflict"
 )
 
-// A Refusal is a relay's "no". Before the upgrade it is the body of the response.
+// A Refusal is a relay's "no" to a link, a route or a management call. A relay that refuses the WebSocket upgrade
+// sends it as the JSON body of the response.
 type Refusal struct {
 	Code   string `json:"code"`
 	Reason string `json:"reason"`
-	// Time is the relay's clock, so that a client can tell when its own is off.
+	// Time is the relay's clock, in Unix seconds, so that a client can tell when its own is wrong.
 	Time int64 `json:"time,omitempty"`
-	// Address is the relay's own, as it claims.
+	// Address is the Stellar address that the relay states as its own. It is not proved.
 	Address string `json:"server_address,omitempty"`
 }
 

@@ -14,7 +14,7 @@ import (
 
 const (
 	maxStreamHeader = 4 << 10
-	// The header travels with the stream's opening, but may wait its turn on a slow link.
+	// streamHeaderTimeout is long because on a slow link the header may queue behind other streams' data.
 	streamHeaderTimeout = time.Minute
 )
 
@@ -25,7 +25,8 @@ type StreamHeader struct {
 	Service string `json:"service,omitempty"`
 	// Address is the key whose private Service a dialler asks for.
 	Address identity.Address `json:"address,omitzero"`
-	// Visitor is set for TCP and private services. An HTTP stream serves many, and each request names its own.
+	// Visitor is the visitor's address, for TCP and private services. An HTTP stream serves many visitors, so
+	// there each request carries the address.
 	Visitor netip.AddrPort `json:"visitor,omitzero"`
 }
 

@@ -18,6 +18,6 @@ type Revocation struct {
 	Delegation string           `json:"delegation,omitempty"`
 	Delegate   identity.Address `json:"delegate,omitzero"`
 	All        bool             `json:"all,omitempty"`
-	// At is the owner's clock, which dated the delegations and may be ahead of the relay's.
+	// At is the time by the owner's clock. That clock dated the delegations, and may be ahead of the relay's.
 	At time.Time `json:"at,omitzero"`
 }

@@ -1,8 +1,7 @@
-// Package delegation lets one key serve another key's URLs, on one relay or
-// fleet and for a limited time.
+// Package delegation lets one key serve another key's URLs, on one relay or fleet and for a limited time.
 //
-// This file is the token. registry.go is what a relay does with one, and
-// revocations.go how an owner takes it back.
+// The owner signs a delegation with [Mint], and can take it back with a [Revocation]. [Verify] checks one. Package
+// delegationrelay is the relay's side.
 package delegation
 
 import (
@@ -92,8 +91,8 @@ func Mint(owner identity.Key, req Request) (string, error) {
 	return token, nil
 }
 
-// Verify is Read, and checks that the delegation holds at now. The caller must
-// still check its parties. Every error is a *jwt.Error.
+// Verify is Read, and also checks that the delegation is valid at now. The caller must still check its owner,
+// delegate and audience. Every error is a *jwt.Error.
 func Verify(token string, now time.Time) (Delegation, error) {
 	d, err := Read(token)
 	if err == nil {
@@ -105,7 +104,8 @@ func Verify(token string, now time.Time) (Delegation, error) {
 	return d, nil
 }
 
-// CheckTime allows for clocks at the start of a delegation's life, but not at its end.
+// CheckTime returns an error unless the delegation is valid at now. It allows for clock skew at the start of its
+// life, but not at its end.
 func (d Delegation) CheckTime(now time.Time) error {
 	switch {
 	case !now.Before(d.Expires):
@@ -127,9 +127,9 @@ func Read(token string) (d Delegation, err error) {
 		return d, rejection.Errorf(jwt.ReasonType, "the token is not a tunnel delegation: its type is %.40q, not %q", header.Typ, Type)
 	}
 	err = errors.Join(
-		claim(jws, "iss", &d.Owner, address), claim(jws, "sub", &d.Delegate, address), claim(jws, "aud", &d.Audience, address),
-		claim(jws, "services", &d.Services, strictjson.Strings), claim(jws, "jti", &d.ID, strictjson.String),
-		claim(jws, "iat", &d.IssuedAt, date), claim(jws, "exp", &d.Expires, date),
+		readClaim(jws, "iss", &d.Owner, decodeAddress), readClaim(jws, "sub", &d.Delegate, decodeAddress), readClaim(jws, "aud", &d.Audience, decodeAddress),
+		readClaim(jws, "services", &d.Services, strictjson.Strings), readClaim(jws, "jti", &d.ID, strictjson.String),
+		readClaim(jws, "iat", &d.IssuedAt, decodeDate), readClaim(jws, "exp", &d.Expires, decodeDate),
 	)
 	if first, failed := errors.AsType[*jwt.Error](err); failed {
 		return Delegation{}, first
@@ -168,7 +168,7 @@ func (d Delegation) checkForm(jws *jwt.JWS) error {
 	return nil
 }
 
-func claim[T any](jws *jwt.JWS, name string, into *T, decode func([]byte) (T, bool)) error {
+func readClaim[T any](jws *jwt.JWS, name string, into *T, decode func([]byte) (T, bool)) error {
 	raw, ok := jws.Claim(name)
 	if !ok {
 		return rejection.Errorf(jwt.ReasonMissingClaim, "the delegation has no %q claim", name)
@@ -179,13 +179,13 @@ func claim[T any](jws *jwt.JWS, name string, into *T, decode func([]byte) (T, bo
 	return nil
 }
 
-func address(raw []byte) (identity.Address, bool) {
+func decodeAddress(raw []byte) (identity.Address, bool) {
 	text, _ := strictjson.String(raw)
 	a, err := identity.ParseAddress(text)
 	return a, err == nil
 }
 
-func date(raw []byte) (time.Time, bool) {
+func decodeDate(raw []byte) (time.Time, bool) {
 	t, ok := jwt.NumericDate(raw)
 	return t.Round(time.Millisecond), ok
 }

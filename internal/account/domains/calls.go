@@ -13,7 +13,7 @@ const (
 	ImportPath   = Path + "/import"
 )
 
-// A Status is a claim as its owner sees it.
+// A Status is a registration as its owner sees it, with the DNS record to create.
 type Status struct {
 	Domain string           `json:"domain"`
 	Owner  identity.Address `json:"owner"`
@@ -26,20 +26,21 @@ type Status struct {
 	Lapses   time.Time `json:"expires_at,omitzero"` // while it is pending
 }
 
-// Listing is the reply to Path.
+// Listing is the reply to GET Path.
 type Listing struct {
 	Domains []Status `json:"domains"`
 }
 
-// Batch is the body of ImportPath.
+// Batch is the body of POST ImportPath.
 type Batch struct {
 	Domains []Registration `json:"domains"`
 }
 
 const (
-	// ImportBatch is the most claims in one import, and fits a management call.
+	// ImportBatch is the most registrations in one Batch, which must fit in a management call.
 	ImportBatch = 100
-	// MaxImportedPerKey is above maxPerKey because another relay's limit may have been.
+	// MaxImportedPerKey is the most domains that an import may give one key. It is above the limit for claiming
+	// them, because the relay that they come from may have allowed more.
 	MaxImportedPerKey = 100
 )
 

@@ -1,3 +1,8 @@
+// Package domains holds what clients and relays share about custom domains, with which a key serves its tunnel at
+// a host name of its own. The key claims a domain, and proves with a DNS record that it controls it.
+//
+// Start at [Registration]. calls.go has the paths and bodies of the management calls. Package domainsrelay is the
+// relay's side.
 package domains
 
 import (
@@ -10,7 +15,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
-// The methods of proof. A claim's method chooses which record its owner is
+// The ways to prove control of a domain. A registration's method chooses which record its owner is
 // told to make; either record verifies it.
 const (
 	CNAME = "cname"
@@ -18,18 +23,22 @@ const (
 )
 
 const (
-	TxtLabel  = "_hvym-verify."
+	// TxtLabel goes before a domain to make the name of its TXT record.
+	TxtLabel = "_hvym-verify."
+	// MaxDomain is the longest domain whose TXT record's name still fits in DNS.
 	MaxDomain = 253 - len(TxtLabel)
-	MaxToken  = 128
+	// MaxToken is the longest Registration.Token.
+	MaxToken = 128
 )
 
-// A Request is what a key chooses about its claim. Empty fields have defaults.
+// A Request is what a key chooses when it claims a domain. Empty fields have defaults.
 type Request struct {
 	Service string `json:"service"`
 	Method  string `json:"method"`
 }
 
-// A Registration is one key's interest in one domain.
+// A Registration records that a key has claimed a domain. It is pending until DNS verifies it. Token is the random
+// text that the TXT record must hold.
 type Registration struct {
 	Domain string           `json:"domain"`
 	Owner  identity.Address `json:"owner"`
@@ -39,7 +48,7 @@ type Registration struct {
 	Verified time.Time `json:"verified,omitzero"`
 }
 
-// IsVerified reports whether the domain leads to the claim's owner.
+// IsVerified reports whether the owner's control of the domain has been verified.
 func (c Registration) IsVerified() bool { return !c.Verified.IsZero() }
 
 // A Record is a DNS record.
@@ -49,7 +58,7 @@ type Record struct {
 	Value string `json:"value"`
 }
 
-// Parse returns a domain in lower case, without a final dot.
+// Parse checks a domain, and returns it in lower case, without a final dot.
 func Parse(text string) (string, error) {
 	domain := strings.ToLower(strings.TrimSuffix(strings.TrimSpace(text), "."))
 	if !IsHostname(domain) {
@@ -58,6 +67,8 @@ func Parse(text string) (string, error) {
 	return domain, nil
 }
 
+// IsHostname reports whether domain is a lower-case DNS name that can be claimed: it has at least two labels, the
+// last of them not a number, and at most MaxDomain characters.
 func IsHostname(domain string) bool {
 	dot := strings.LastIndexByte(domain, '.')
 	return dot > 0 && len(domain) <= MaxDomain && strings.Trim(domain[dot+1:], "0123456789") != "" && tunnel.CheckDomain(domain) == nil

@@ -6,7 +6,7 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 )
 
-// The paths of the calls.
+// The paths of the management calls. The last three redeem an invite, in this order.
 const (
 	Path        = "/v1/invites"
 	MembersPath = "/v1/members"
@@ -17,10 +17,11 @@ const (
 )
 
 const (
-	// ClaimName is the claim of a link's token that holds a pass.
+	// ClaimName is the claim of a link's token that holds the result of [Pass].
 	ClaimName = "invite"
-	// GuestLimit bounds the life of a link that an invite opened.
+	// GuestLimit is how long a link may last that was opened with an invite, by a key that is not yet admitted.
 	GuestLimit = 2 * time.Minute
+	// VouchLimit is how long a relay may take to look up the invite during a handshake.
 	VouchLimit = 5 * time.Second
 )
 

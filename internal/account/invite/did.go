@@ -10,7 +10,8 @@ import (
 
 const (
 	didPrefix = "did:key:z"
-	// ed25519Codec starts with no zero byte, so base58 is a plain change of base here.
+	// ed25519Codec is the multicodec prefix of an Ed25519 public key. Its first byte is not zero, so base58 needs
+	// no special handling of leading zeros here.
 	ed25519Codec = "\xed\x01"
 
 	base58Digits = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz"
@@ -37,7 +38,7 @@ func parseDID(did string) (identity.Address, error) {
 	return identity.Address{}, ErrInvalid
 }
 
-// translate drops what is not in from.
+// translate replaces each character of from with the one at the same place in to, and drops all others.
 func translate(text, from, to string) string {
 	return strings.Map(func(r rune) rune {
 		if i := strings.IndexRune(from, r); i >= 0 {

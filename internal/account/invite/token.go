@@ -1,7 +1,3 @@
-// Package invite lets an admin admit a key with a token that works once.
-//
-// token.go has the two install tokens of vtc-service 0.7.0. A relay keeps its
-// invites in a [Registry], and a key uses one with [Redeem].
 package invite
 
 import (
@@ -17,7 +13,7 @@ import (
 	"heavymeta.art/hvym/internal/text/strictjson"
 )
 
-// What vtc-service fixes.
+// The audiences and lifetimes of an invite and of the setup token that completes it, as vtc-service defines them.
 const (
 	Audience        = "vtc-install"
 	SessionAudience = "vtc-install-session"
@@ -28,12 +24,13 @@ const (
 	keyInfo = "vtc-install-jwt-key/v2"
 )
 
-// ErrInvalid is the only error of verification, so that it tells nothing.
+// ErrInvalid is the only error of verification, so that a caller cannot learn which check failed.
 var ErrInvalid = errors.New("invalid install token")
 
+// EncodeBase64 encodes bytes as unpadded base64url, as the tokens and calls carry them.
 var EncodeBase64 = base64.RawURLEncoding.EncodeToString
 
-// Registered are the claims of both kinds of token.
+// Registered are the standard JWT claims, which invites and setup tokens both have.
 type Registered struct {
 	Issuer   string `json:"iss"`
 	Subject  string `json:"sub"`
@@ -43,23 +40,24 @@ type Registered struct {
 	ID       string `json:"jti"`
 }
 
-// Claims are an invite's.
+// Claims are the claims of an invite.
 type Claims struct {
 	Registered
 	Nonce string `json:"cnonce"`
-	// EphemeralKey belongs to the format. Only a passkey ceremony would use it.
+	// EphemeralKey is required by the format, for registering a passkey. hvym does not use it.
 	EphemeralKey string `json:"epubkey"`
 	// Holder is the did:key that alone may redeem the invite, or empty for any.
 	Holder string `json:"admin_did"`
 }
 
-// SetupClaims say that the subject has signed an invite's nonce.
+// SetupClaims are the claims of a setup token, which says that its subject has signed an invite's nonce.
 type SetupClaims struct {
 	Registered
 	InviteID string `json:"install_jti"`
 }
 
-// A Signer mints and verifies both kinds of token.
+// A Signer mints and verifies invites and setup tokens. Key signs them, and Root is the relay or fleet that they
+// name as their issuer.
 type Signer struct {
 	Key  identity.Key
 	Root identity.Address
@@ -83,9 +81,10 @@ func (s Signer) Mint(holder identity.Address, now time.Time, ttl time.Duration) 
 	return token, claims, err
 }
 
-// Verify checks an invite. Whether it is still unused is for the Registry to say.
+// Verify checks an invite's signature, audience and expiry. Only the relay's store knows whether it is still
+// unused.
 func (s Signer) Verify(token string, now time.Time) (claims Claims, err error) {
-	if !s.open(token, &claims) || !claims.hold(Audience, now) || claims.Subject != subject {
+	if !s.verifySignature(token, &claims) || !claims.validFor(Audience, now) || claims.Subject != subject {
 		return Claims{}, ErrInvalid
 	}
 	return claims, nil
@@ -96,9 +95,9 @@ func (s Signer) MintSetup(holder identity.Address, inviteID string, now time.Tim
 	return s.sign(SetupClaims{s.registered(DID(holder), SessionAudience, now, SessionTTL), inviteID})
 }
 
-// VerifySetup checks what MintSession made.
+// VerifySetup checks a token from MintSetup.
 func (s Signer) VerifySetup(token string, now time.Time) (claims SetupClaims, err error) {
-	if !s.open(token, &claims) || !claims.hold(SessionAudience, now) {
+	if !s.verifySignature(token, &claims) || !claims.validFor(SessionAudience, now) {
 		return SetupClaims{}, ErrInvalid
 	}
 	return claims, nil
@@ -118,7 +117,7 @@ func (s Signer) registered(subject, audience string, now time.Time, ttl time.Dur
 	return Registered{DID(s.Root), subject, audience, now.Add(ttl).Unix(), now.Unix(), newUUID()}
 }
 
-func (r Registered) hold(audience string, now time.Time) bool {
+func (r Registered) validFor(audience string, now time.Time) bool {
 	return r.Audience == audience && now.Unix() < r.Expires
 }
 
@@ -134,7 +133,7 @@ func (s Signer) sign(claims any) (string, error) {
 	return jwt.Sign(s.Key, jwt.TypeJWT, members)
 }
 
-func (s Signer) open(token string, claims any) bool {
+func (s Signer) verifySignature(token string, claims any) bool {
 	jws, err := jwt.Parse(token)
 	return err == nil && jws.Verify(jwt.TypeJWT, s.Key.Address()) == nil && json.Unmarshal(jws.Payload, claims) == nil
 }
@@ -145,7 +144,7 @@ func random(size int) []byte {
 	return b
 }
 
-// newUUID returns one of version 4.
+// newUUID returns a random (version 4) UUID.
 func newUUID() string {
 	b := random(16)
 	b[6], b[8] = b[6]&0x0f|0x40, b[8]&0x3f|0x80

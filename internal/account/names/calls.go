@@ -9,26 +9,29 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/manage"
 )
 
+// The paths of the management calls. TransferSuffix follows NamePattern.
 const (
 	Path           = "/v1/names"
 	NamePattern    = Path + "/{name}"
 	TransferSuffix = "/transfer"
 )
 
-// List is a key's names.
+// List is the reply to GET Path: the caller's names.
 type List struct {
 	Names []Record `json:"names"`
 }
 
+// A ClaimRequest is the body of the call that claims a name. A zero Target means the caller.
 type ClaimRequest struct {
 	Target identity.Address `json:"target,omitzero"`
 }
 
+// A TransferRequest is the body of the call that gives a name to a new owner.
 type TransferRequest struct {
 	Owner identity.Address `json:"owner"`
 }
 
-// A Client uses a relay's registry, as the key of its link.
+// A Client makes the management calls for names, as the key that opened Link.
 type Client struct{ Link manage.StreamOpener }
 
 func pathOf(name string) string { return Path + "/" + url.PathEscape(name) }

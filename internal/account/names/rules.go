@@ -6,15 +6,15 @@ import (
 	"strings"
 )
 
-// The rules in this file read nothing but the name, so that any registry can
+// The rules in this file depend only on the name, so that a relay and a contract can both
 // apply them. testdata/names.json has their cases.
 const (
 	minLength = 3
-	// MaxLength leaves room in a DNS label for any service, and is one less than
-	// the part of an address that stands before a service.
+	// MaxLength is the longest name. It leaves room in a DNS label for any service's name, and is one less than
+	// the address prefix in a service's host, so that a name never equals such a prefix.
 	MaxLength = 31
 
-	// A name that starts as an address does may pass for one from these lengths on.
+	// A name that starts as an address does could be mistaken for one if it reaches either of these lengths.
 	addressLikeWord = 12 // before its first hyphen
 	addressLikeName = 24 // without its hyphens
 )
@@ -33,13 +33,15 @@ var reserved = []string{
 	"tunnel", "tunnler", "wallet", "webmaster", "wpad", "www",
 }
 
-var shapes = map[rune]string{'-': "", '0': "o", '1': "l", 'i': "l", '5': "s", 'm': "rn", 'w': "vv"}
+// lookalikes maps a character to the text that it is easily mistaken for.
+var lookalikes = map[rune]string{'-': "", '0': "o", '1': "l", 'i': "l", '5': "s", 'm': "rn", 'w': "vv"}
 
-// Skeleton returns what name looks like. Names with one skeleton pass for each other.
+// Skeleton returns name with look-alike characters replaced, such as "0" by "o". Two names with the same skeleton
+// are easily mistaken for each other.
 func Skeleton(name string) string {
 	var skeleton strings.Builder
 	for _, c := range name {
-		if shape, differs := shapes[c]; differs {
+		if shape, differs := lookalikes[c]; differs {
 			skeleton.WriteString(shape)
 		} else {
 			skeleton.WriteRune(c)
@@ -48,7 +50,7 @@ func Skeleton(name string) string {
 	return skeleton.String()
 }
 
-// CheckSyntax returns ErrSyntax unless name is spelled as a name is.
+// CheckSyntax returns ErrSyntax unless name has a valid length and valid characters.
 func CheckSyntax(name string) error {
 	if len(name) < minLength || len(name) > MaxLength || strings.Contains("-"+name+"-", "--") ||
 		strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-") != "" {
@@ -70,12 +72,14 @@ func Check(name string) error {
 	return nil
 }
 
+// LooksLikeAny reports whether name has the same Skeleton as one of others.
 func LooksLikeAny(name string, others []string) bool {
 	skeleton := Skeleton(name)
 	return slices.ContainsFunc(others, func(other string) bool { return Skeleton(other) == skeleton })
 }
 
-// looksLikeAddress knows that addresses start with GA to GD, for which digits can stand in.
+// looksLikeAddress reports whether name could be mistaken for a Stellar address. Those start with GA to GD, and
+// the digits 6, 9, 4 and 8 resemble G, A and B.
 func looksLikeAddress(name string) bool {
 	word, _, _ := strings.Cut(name, "-")
 	joined := strings.ReplaceAll(name, "-", "")

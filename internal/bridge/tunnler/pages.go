@@ -6,7 +6,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/page"
 )
 
-// What either side may tell a visitor.
+// The error pages with which both the relay and the client answer visitors.
 var (
 	PageUpgrade      = CannotCarry(http.StatusNotImplemented, "upgrade", "WebSockets or other upgrades")
 	PageBinaryUpload = CannotCarry(http.StatusUnsupportedMediaType, "binary_request", "a request that is not UTF-8 text")
@@ -14,7 +14,7 @@ var (
 	PageLargeAnswer  = CannotCarry(http.StatusBadGateway, "response_too_large", "a response over 16 MiB once encoded")
 )
 
-// CannotCarry is the page for something that the protocol has no way to send.
+// CannotCarry returns the error page for something that the Tunnler protocol has no way to send.
 func CannotCarry(status int, reason, what string) *page.Page {
 	return &page.Page{
 		Status: status, Reason: "tunnler_" + reason, Title: "This tunnel cannot carry " + what,

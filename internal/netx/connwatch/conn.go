@@ -15,11 +15,11 @@ type State int32
 const (
 	// Idle has no request under way.
 	Idle State = iota
-	// Active has one.
+	// Active has a request under way.
 	Active
 	// Raw carries a protocol that may be silent for ever, such as a WebSocket.
 	Raw
-	// Link is Raw with a keepalive of its own. It is never ended here.
+	// Link is like Raw, but has a keepalive of its own, so the Tracker never closes it.
 	Link
 )
 
@@ -32,11 +32,11 @@ type Conn struct {
 	state   atomic.Int32
 	reading atomic.Bool
 
-	// These are times on the Tracker's clock, or zero.
+	// These are values of Tracker.now, or zero if not set.
 	since, writingSince, lastRead, halfClosed, headerDue atomic.Int64
 }
 
-// SetState records a change of use.
+// SetState records what the connection is now used for.
 func (c *Conn) SetState(state State) {
 	c.state.Store(int32(state))
 	c.since.Store(c.tracker.now())
@@ -47,27 +47,29 @@ func (c *Conn) IsIdle() bool { return State(c.state.Load()) == Idle }
 
 func (c *Conn) isLink() bool { return State(c.state.Load()) == Link }
 
-// AwaitHeader gives the peer so many header timeouts from now, until HeaderArrived. A wait that has begun stands.
+// AwaitHeader starts the header timeout, multiplied by timeouts, unless it is already running.
 func (c *Conn) AwaitHeader(timeouts int64) {
 	c.headerDue.CompareAndSwap(0, c.tracker.now()+timeouts*int64(c.tracker.limits.Header))
 }
 
-// HeaderArrived ends the wait.
+// HeaderArrived stops the header timeout.
 func (c *Conn) HeaderArrived() { c.headerDue.Store(0) }
 
-// NoteHalfClose says that nothing more will be sent, so the peer may no longer be silent for ever.
+// NoteHalfClose records that the sending direction is closed. From then on even a Raw connection is closed if its
+// peer is silent for Limits.Stall.
 func (c *Conn) NoteHalfClose() { c.halfClosed.Store(c.tracker.now()) }
 
+// overdue reports whether the connection has passed one of its timeouts.
 func (c *Conn) overdue(now int64) bool {
 	stalled := func(since int64) bool { return since != 0 && now-since >= int64(c.tracker.limits.Stall) }
-	state, writing, heard := State(c.state.Load()), c.writingSince.Load(), max(c.lastRead.Load(), c.since.Load())
+	state, writing, lastActive := State(c.state.Load()), c.writingSince.Load(), max(c.lastRead.Load(), c.since.Load())
 	switch due := c.headerDue.Load(); {
 	case state == Link:
 		return false
 	case state != Raw:
 		return stalled(writing) || due != 0 && now >= due
 	}
-	return stalled(heard) && (stalled(writing) || stalled(c.halfClosed.Load()) && c.reading.Load())
+	return stalled(lastActive) && (stalled(writing) || stalled(c.halfClosed.Load()) && c.reading.Load())
 }
 
 func (c *Conn) Read(p []byte) (int, error) {
@@ -92,11 +94,11 @@ func (c *Conn) CloseWrite() error {
 	return socket.CloseWrite(c.Conn)
 }
 
-// Close frees the connection's place.
+// Close closes the connection, which then no longer counts against the limits.
 func (c *Conn) Close() error {
 	c.closing.Do(func() { c.tracker.remove(c) })
 	return c.Conn.Close()
 }
 
-// NetConn returns the connection below.
+// NetConn returns the underlying connection.
 func (c *Conn) NetConn() net.Conn { return c.Conn }

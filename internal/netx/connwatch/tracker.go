@@ -1,7 +1,8 @@
-// Package connwatch keeps one source from taking all of a server's connections,
-// and ends those whose peer has stopped.
+// Package connwatch keeps one IP address from taking all of a server's connections, and closes connections whose
+// peer has stalled.
 //
-// Start at [Tracker.Listen]. shed.go decides who makes room, and conn.go when a peer has stalled.
+// Start at [Tracker.Listen]. evict.go chooses which connections to close when the server is full, and conn.go
+// decides when a peer has stalled.
 package connwatch
 
 import (
@@ -20,7 +21,7 @@ import (
 const (
 	// warnInterval is the least time between two warnings of a kind.
 	warnInterval = 10 * time.Second
-	// maxCapacity applies where the system allows more.
+	// maxCapacity is the most connections held, even where the system allows more.
 	maxCapacity = 1 << 20
 )
 
@@ -30,11 +31,12 @@ type Limits struct {
 	Capacity int
 	// PerSource is the most connections from one IPv4 address or IPv6 /64.
 	PerSource int
-	// SpareLoopback lifts PerSource for this machine's own addresses.
+	// SpareLoopback exempts loopback addresses from PerSource.
 	SpareLoopback bool
-	// IsProxy tells the addresses that speak for many. They have no limit, and are the last to lose an idle connection.
+	// IsProxy reports whether an address is a trusted proxy's, which carries many visitors. A proxy is exempt from
+	// PerSource, and its idle connections are closed last.
 	IsProxy func(netip.Addr) bool
-	// Header is the time for a request's headers, and Stall how long a peer may take nothing.
+	// Header is the timeout for a request's headers, and Stall for a peer that reads nothing.
 	Header, Stall time.Duration
 }
 
@@ -66,7 +68,8 @@ func New(limits Limits, log *slog.Logger) *Tracker {
 	}
 }
 
-// Source returns what counts as one sender: an IPv6 customer has a whole /64.
+// Source returns the address under which a peer is counted. For IPv6 that is its /64, since one customer has a
+// whole /64.
 func Source(address netip.Addr) netip.Addr {
 	if address.Is6() && !address.IsLoopback() {
 		return netip.PrefixFrom(address, 64).Masked().Addr()
@@ -74,7 +77,7 @@ func Source(address netip.Addr) netip.Addr {
 	return address
 }
 
-// now is never zero, which stands for no time.
+// now returns the nanoseconds since the Tracker was made. It is never zero, so zero can mean "not set".
 func (t *Tracker) now() int64 { return int64(time.Since(t.epoch)) + 1 }
 
 // Listen returns a listener whose connections are each a [*Conn]. Those that there is no room for are reset.
@@ -114,29 +117,30 @@ func (l *listener) Accept() (net.Conn, error) {
 	}
 }
 
-// noteFailure warns, since a server tries again in silence while every visitor waits.
+// noteFailure logs a failed Accept, which an HTTP server would retry in silence while every visitor waits.
 func (t *Tracker) noteFailure(err error) {
 	switch {
 	case errors.Is(err, net.ErrClosed):
-	case socket.IsOutOfFiles(err): // something else in the process has taken the reserve
-		t.warnOfFiles()
+	case socket.IsOutOfFiles(err): // something else in the process has used up the spare descriptors
+		t.warnOutOfFiles()
 		t.mu.Lock()
-		victims := t.victims(nil)
+		evicted := t.chooseEvictions(nil)
 		t.mu.Unlock()
-		abortAll(victims)
+		abortAll(evicted)
 	default:
 		t.warnFull.Do(func() { t.log.Warn("cannot accept connections", "error", err) })
 	}
 }
 
-func (t *Tracker) warnOfFiles() {
+func (t *Tracker) warnOutOfFiles() {
 	t.warnFull.Do(func() {
 		t.log.Warn("too many open files; idle connections are being closed, and new ones may be refused",
 			"connections", t.limits.Capacity, "hint", "raise the limit with `ulimit -n`, or with LimitNOFILE under systemd")
 	})
 }
 
-// admit returns nil if there is no room for inner.
+// admit starts to track inner, and closes other connections if that makes room. It returns nil if there is no
+// room.
 func (t *Tracker) admit(inner net.Conn) *Conn {
 	var address netip.Addr
 	if peer, ok := inner.RemoteAddr().(*net.TCPAddr); ok {
@@ -147,26 +151,26 @@ func (t *Tracker) admit(inner net.Conn) *Conn {
 
 	t.mu.Lock()
 	c.source = t.sourceOf(address)
-	var victims []*Conn
+	var evicted []*Conn
 	sourceFull, full := c.source.limited && len(c.source.conns) >= t.limits.PerSource, t.open >= t.limits.Capacity
 	if sourceFull {
-		victims = c.source.longestIdle()
+		evicted = c.source.longestIdle()
 	} else if full {
-		victims = t.victims(c.source)
+		evicted = t.chooseEvictions(c.source)
 	}
-	admitted := !sourceFull && !full || len(victims) > 0
+	admitted := !sourceFull && !full || len(evicted) > 0
 	if admitted {
 		t.add(c)
 	}
 	t.mu.Unlock()
 
-	abortAll(victims)
+	abortAll(evicted)
 	if sourceFull {
 		t.warnSourceFull.Do(func() {
 			t.log.Warn("an address has as many connections as it may", "source", c.source.address, "limit", t.limits.PerSource)
 		})
 	} else if full {
-		t.warnOfFiles()
+		t.warnOutOfFiles()
 	}
 	if !admitted {
 		return nil
@@ -174,20 +178,20 @@ func (t *Tracker) admit(inner net.Conn) *Conn {
 	return c
 }
 
-// sourceOf needs t.mu.
+// sourceOf returns the source that address counts towards. The caller holds t.mu.
 func (t *Tracker) sourceOf(address netip.Addr) *source {
 	proxy := t.limits.IsProxy != nil && t.limits.IsProxy(address)
-	if !proxy { // its neighbours do not share its rights
+	if !proxy { // a proxy is counted alone, so that the rest of its /64 gets no exemption
 		address = Source(address)
 	}
 	if s := t.sources[address]; s != nil {
 		return s
 	}
-	spared := proxy || t.limits.SpareLoopback && address.IsLoopback()
-	return &source{address: address, proxy: proxy, limited: !spared, conns: map[*Conn]struct{}{}}
+	exempt := proxy || t.limits.SpareLoopback && address.IsLoopback()
+	return &source{address: address, proxy: proxy, limited: !exempt, conns: map[*Conn]struct{}{}}
 }
 
-// add needs t.mu.
+// add counts c, and starts the sweeps if they have stopped. The caller holds t.mu.
 func (t *Tracker) add(c *Conn) {
 	t.sources[c.source.address], c.source.conns[c] = c.source, struct{}{}
 	if t.open++; !t.sweeping {
@@ -228,7 +232,7 @@ func (t *Tracker) sweep() {
 	abortAll(overdue)
 }
 
-// abortAll resets only connections with something under way, since a peer expects an idle one to be closed.
+// abortAll ends conns. It resets the busy ones and closes the idle ones normally, as their peers expect.
 func abortAll(conns []*Conn) {
 	for _, c := range conns {
 		if c.IsIdle() && c.writingSince.Load() == 0 {

@@ -6,16 +6,18 @@ import (
 	"time"
 )
 
-// How long new connections go unanswered before an idle one is closed for them.
+// How long a new connection may go unanswered before an idle one is closed to free a worker for it.
 const (
-	serialPatience = 20 * time.Millisecond
-	// concurrentPatience is for a service that has served two connections at once. It
+	// serialEvictDelay is for a service that may be serving only one connection at a time.
+	serialEvictDelay = 20 * time.Millisecond
+	// concurrentEvictDelay is for a service that has served two connections at once. It
 	// may still have few workers, but it is more likely just slow.
-	concurrentPatience = 250 * time.Millisecond
-	// signInPatience is how long a signed-in connection is spared, since it may be in mid-handshake.
-	signInPatience = time.Second
-	// crowdedPatience is how long a concurrent service may answer no new connection before a signed-in one is closed.
-	crowdedPatience = 2 * time.Second
+	concurrentEvictDelay = 250 * time.Millisecond
+	// signedInMinIdle is how long a signed-in connection must be idle before it is closed, since it may be between
+	// two steps of its authentication.
+	signedInMinIdle = time.Second
+	// signedInEvictDelay is how long a concurrent service may answer no new connection before a signed-in one is closed.
+	signedInEvictDelay = 2 * time.Second
 )
 
 // A backlog watches the new connections that a service has not answered yet. Many
@@ -25,21 +27,22 @@ type backlog struct {
 	idle, signedIn *pool
 	arrivals       atomic.Uint64
 	concurrent     atomic.Bool
-	owed           atomic.Bool // the next connection to fall idle is closed
+	evictNextIdle  atomic.Bool // none was idle when one was due to be closed
 
 	mu      sync.Mutex
 	waiting int
 	timer   *time.Timer
-	since   time.Time // when the wait began, or a connection last left it
-	evicted int       // sign-ins closed for the connections that wait
+	since   time.Time // when the first connection began to wait, or one last stopped waiting
+	evicted int       // signed-in connections closed for the connections that wait
 }
 
+// enter counts a new connection as waiting, until leave is called.
 func (b *backlog) enter() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.waiting++; b.waiting == 1 {
 		b.since = time.Now()
-		b.wait()
+		b.startTimer()
 	}
 }
 
@@ -49,71 +52,73 @@ func (b *backlog) leave() {
 	b.since, b.evicted = time.Now(), max(b.evicted-1, 0)
 	if b.waiting--; b.waiting == 0 {
 		b.timer.Stop()
-		b.owed.Store(false)
+		b.evictNextIdle.Store(false)
 	}
 }
 
-// answered notes a response. A connection that is still served after a newer one was shows concurrency.
-func (b *backlog) answered(h *history) {
-	if h.exchanges == 0 {
-		h.arrival = b.arrivals.Add(1)
+// noteResponse records a response on a connection. If a connection is still served after a newer one was, the
+// service is concurrent.
+func (b *backlog) noteResponse(state *reuseState) {
+	if state.responses == 0 {
+		state.arrival = b.arrivals.Add(1)
 		b.leave()
-	} else if h.arrival != b.arrivals.Load() {
+	} else if state.arrival != b.arrivals.Load() {
 		b.concurrent.Store(true)
 	}
 }
 
-// wait needs b.mu.
-func (b *backlog) wait() {
-	patience := serialPatience
+// startTimer schedules evictIdle. The caller holds b.mu.
+func (b *backlog) startTimer() {
+	timeout := serialEvictDelay
 	if b.concurrent.Load() {
-		patience = concurrentPatience
+		timeout = concurrentEvictDelay
 	}
 	if b.timer == nil {
-		b.timer = time.AfterFunc(patience, b.makeRoom)
+		b.timer = time.AfterFunc(timeout, b.evictIdle)
 	} else {
-		b.timer.Reset(patience)
+		b.timer.Reset(timeout)
 	}
 }
 
-// offer follows each connection that falls idle.
-func (b *backlog) offer() {
-	if b.owed.Load() {
-		b.makeRoom()
+// noteIdle is called whenever a connection becomes idle.
+func (b *backlog) noteIdle() {
+	if b.evictNextIdle.Load() {
+		b.evictIdle()
 	}
 }
 
-// makeRoom closes one idle connection, now or when there is one.
-func (b *backlog) makeRoom() {
+// evictIdle closes one idle connection, now or when there is one.
+func (b *backlog) evictIdle() {
 	b.mu.Lock()
 	if b.waiting == 0 {
 		b.mu.Unlock()
 		return
 	}
-	b.owed.Store(true) // first, or a connection could fall idle unseen
-	w := b.idle.remove(anyWire)
-	evictsSignIns := w == nil && !b.signedIn.empty()
+	b.evictNextIdle.Store(true) // before looking, or a connection could become idle unnoticed
+	bc := b.idle.remove(anyConn)
+	evictsSignIns := bc == nil && !b.signedIn.empty()
 	if evictsSignIns {
-		w = b.evictSignIn()
+		bc = b.evictSignIn()
 	}
-	if b.owed.Store(w == nil); w != nil || evictsSignIns {
-		b.wait()
+	if b.evictNextIdle.Store(bc == nil); bc != nil || evictsSignIns {
+		b.startTimer()
 	}
 	b.mu.Unlock()
-	if w != nil {
-		w.close()
+	if bc != nil {
+		bc.close()
 	}
 }
 
-// evictSignIn returns the signed-in connection to close now, if any. A slow
-// request looks the same as one that waits for a worker, so each costs one at most. It needs b.mu.
-func (b *backlog) evictSignIn() *wire {
-	if b.concurrent.Load() && (b.evicted >= b.waiting || time.Since(b.since) < crowdedPatience) {
+// evictSignIn returns the signed-in connection to close now, if any. A slow request looks the same as one that
+// waits for a worker, so on a concurrent service at most one is closed for each waiting request. The caller holds
+// b.mu.
+func (b *backlog) evictSignIn() *bufferedConn {
+	if b.concurrent.Load() && (b.evicted >= b.waiting || time.Since(b.since) < signedInEvictDelay) {
 		return nil
 	}
-	w := b.signedIn.removeOldest(func(w *wire) bool { return w.history.idleFor-time.Until(w.expires) > signInPatience })
-	if w != nil {
+	bc := b.signedIn.removeOldest(func(bc *bufferedConn) bool { return bc.reuse.idleFor-time.Until(bc.expires) > signedInMinIdle })
+	if bc != nil {
 		b.evicted = min(b.evicted+1, b.waiting)
 	}
-	return w
+	return bc
 }

@@ -7,11 +7,11 @@ import (
 	"time"
 )
 
-// A deadlineReader reads a request's body, each time within a limit unless that is zero.
+// A deadlineReader reads a request's body, and fails a Read that takes longer than limit. A zero limit means none.
 type deadlineReader struct {
 	source     io.Reader
 	controller *http.ResponseController
-	turn       sync.Mutex // an upload that was given up may still be reading when the rest is discarded
+	turn       sync.Mutex // serialises reads: a cancelled upload may still be in one when linger starts
 
 	mu                       sync.Mutex
 	limit                    time.Duration
@@ -39,7 +39,7 @@ func (d *deadlineReader) setReading(reading bool) {
 	d.apply()
 }
 
-// setLimit also applies to a read that is waiting.
+// setLimit changes the limit, also for a Read that is already waiting.
 func (d *deadlineReader) setLimit(limit time.Duration) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -47,7 +47,7 @@ func (d *deadlineReader) setLimit(limit time.Duration) {
 	d.apply()
 }
 
-// apply needs d.mu.
+// apply sets or clears the connection's read deadline. The caller holds d.mu.
 func (d *deadlineReader) apply() {
 	var deadline time.Time
 	if d.reading && d.limit > 0 {
@@ -59,7 +59,8 @@ func (d *deadlineReader) apply() {
 	}
 }
 
-// release must come before the handler returns: reads may outlive it, and the controller may not.
+// release stops all use of the controller. Call it before the handler returns: reads may go on after that, but the
+// controller must not be used.
 func (d *deadlineReader) release() {
 	d.mu.Lock()
 	defer d.mu.Unlock()

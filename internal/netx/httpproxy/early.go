@@ -12,24 +12,24 @@ import (
 )
 
 const (
-	// smallBody is the most that is held back to learn its length.
+	// smallBody is the most of a response's body that is read ahead to learn its length.
 	smallBody = 2 << 10
-	// lingerSilence is how long a visitor who has their answer may pause in sending.
-	lingerSilence = 5 * time.Second
-	// maxDiscard bounds the reading of a body that nobody wants.
+	// lingerTimeout is how long a visitor who already has the response may pause in sending the request's body.
+	lingerTimeout = 5 * time.Second
+	// maxDiscard limits the time spent reading and discarding a body that the service did not take.
 	maxDiscard = 30 * time.Second
 )
 
 // prepareEarlyAnswer sets up an HTTP/1 response that may end before its request, and returns its body and length.
 func prepareEarlyAnswer(header http.Header, resp *http.Response, hasBody bool) (io.Reader, int64) {
-	// This tells the sender to stop. A login that the service has asked for may need the connection.
+	// "Connection: close" tells the sender to stop. A 401 is exempt, since the login may need this connection.
 	if resp.StatusCode >= http.StatusMultipleChoices && resp.StatusCode != http.StatusUnauthorized {
 		header.Set("Connection", "close")
 	}
 	if !hasBody || resp.ContentLength >= 0 || !isReady(resp.Body) {
 		return resp.Body, resp.ContentLength
 	}
-	// A short body that is all here gets a length, so that the connection can outlast it.
+	// A short body that is all here gets a length, so that the connection need not be closed to end it.
 	start := &readAhead{rest: resp.Body}
 	buffer := make([]byte, smallBody)
 	n, err := resp.Body.Read(buffer)
@@ -40,7 +40,7 @@ func prepareEarlyAnswer(header http.Header, resp *http.Response, hasBody bool) (
 	return start, int64(n)
 }
 
-// A readAhead repeats one read, and then goes on with rest.
+// A readAhead returns the result of a Read that was already made, and then reads from rest.
 type readAhead struct {
 	data []byte
 	err  error
@@ -65,7 +65,7 @@ func (r *readAhead) Read(p []byte) (int, error) {
 func (v *visit) linger(resp *http.Response, whole bool) bool {
 	isHTTP2 := v.req.ProtoMajor == 2
 	if isHTTP2 && (!whole || resp.StatusCode >= http.StatusMultipleChoices || IsGRPC(v.req.Header)) {
-		// Here the sender is told to stop, and waits for the end that only our return brings.
+		// Such a sender stops, and waits for the end of the stream, which net/http sends when the handler returns.
 		go closer(resp.Body)()
 		return whole
 	}
@@ -75,7 +75,7 @@ func (v *visit) linger(resp *http.Response, whole bool) bool {
 		v.endResponse(resp, whole)
 		reusable = false
 	}
-	v.reader.setLimit(min(v.stall, lingerSilence))
+	v.reader.setLimit(min(v.stall, lingerTimeout))
 	_ = resp.Body.Close()
 	if isHTTP2 {
 		return true
@@ -88,8 +88,8 @@ func (v *visit) linger(resp *http.Response, whole bool) bool {
 	return reusable && !v.body.unfinished()
 }
 
-// endResponse shows where a response of no stated length ends, or that one is cut. net/http
-// would do so only when the handler returns, and the sender may be waiting for it.
+// endResponse marks the end of a response that has no stated length, or shows that a response is incomplete.
+// net/http would do so only when the handler returns, and the sender may be waiting for it.
 func (v *visit) endResponse(resp *http.Response, whole bool) {
 	if !whole || !v.req.ProtoAtLeast(1, 1) {
 		_ = socket.CloseWrite(v.conn)

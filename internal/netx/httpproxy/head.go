@@ -20,26 +20,26 @@ func (e *NotHTTPError) Error() string { return fmt.Sprintf("its answer is not HT
 
 var errFaultyFraming = errors.New("a header line that states the length of the body is malformed")
 
-// mendHead leaves out of the next response's head the lines that browsers skip
-// and net/http refuses. Devices and old scripts send them.
-func (w *wire) mendHead() error {
-	start, err := w.peekStatusLine()
-	if err != nil || isSoundHead(start) {
+// repairHead removes from the next response's head the malformed lines that browsers skip and net/http rejects.
+// Embedded devices and old scripts send them.
+func (bc *bufferedConn) repairHead() error {
+	start, err := bc.peekStatusLine()
+	if err != nil || isValidHead(start) {
 		return err
 	}
-	head, err := w.reader.ReadBytes('\n')
+	head, err := bc.reader.ReadBytes('\n')
 	for kept := false; err == nil; {
 		var line []byte
-		if line, err = w.reader.ReadBytes('\n'); err != nil {
+		if line, err = bc.reader.ReadBytes('\n'); err != nil {
 			return io.ErrUnexpectedEOF
 		}
 		if line = trimLineEnd(line); len(line) == 0 {
-			w.unread(append(head, "\r\n"...))
+			bc.unread(append(head, "\r\n"...))
 			return nil
 		}
 		continues := line[0] == ' ' || line[0] == '\t'
 		if kept = continues && kept && isFieldValue(line) || isField(line); !kept {
-			if w.history.mended = true; statesFraming(line) {
+			if bc.reuse.repaired = true; mentionsFraming(line) {
 				return errFaultyFraming
 			}
 			line, kept = withoutSpaceBeforeColon(line)
@@ -52,19 +52,19 @@ func (w *wire) mendHead() error {
 }
 
 // peekStatusLine skips empty lines, and returns what has arrived after them.
-func (w *wire) peekStatusLine() ([]byte, error) {
+func (bc *bufferedConn) peekStatusLine() ([]byte, error) {
 	const protocol, shown = "HTTP/", 32
 	for {
-		first, err := w.reader.Peek(1)
+		first, err := bc.reader.Peek(1)
 		if err != nil {
 			return nil, err
 		} else if first[0] != '\r' && first[0] != '\n' {
 			break
 		}
-		w.history.mended = true
-		_, _ = w.reader.Discard(1)
+		bc.reuse.repaired = true
+		_, _ = bc.reader.Discard(1)
 	}
-	start, _ := w.reader.Peek(w.reader.Buffered())
+	start, _ := bc.reader.Peek(bc.reader.Buffered())
 	if n := min(len(start), len(protocol)); string(start[:n]) != protocol[:n] {
 		return nil, &NotHTTPError{Start: bytes.Clone(start[:min(len(start), shown)])}
 	}
@@ -72,15 +72,15 @@ func (w *wire) peekStatusLine() ([]byte, error) {
 }
 
 // unread makes head, and then what was buffered, the next bytes to be read.
-func (w *wire) unread(head []byte) {
-	rest, _ := w.reader.Peek(w.reader.Buffered())
+func (bc *bufferedConn) unread(head []byte) {
+	rest, _ := bc.reader.Peek(bc.reader.Buffered())
 	head = append(head, rest...)
-	w.reader = bufio.NewReaderSize(io.MultiReader(bytes.NewReader(head), w), max(len(head), 4<<10))
-	_, _ = w.reader.Peek(len(head)) // so that Buffered counts all of it
+	bc.reader = bufio.NewReaderSize(io.MultiReader(bytes.NewReader(head), bc), max(len(head), 4<<10))
+	_, _ = bc.reader.Peek(len(head)) // so that Buffered counts all of it
 }
 
-// isSoundHead reports whether data starts with a whole head that needs no mending.
-func isSoundHead(data []byte) bool {
+// isValidHead reports whether data starts with a whole head that needs no repair.
+func isValidHead(data []byte) bool {
 	_, data, whole := bytes.Cut(data, []byte{'\n'})
 	for whole {
 		var line []byte
@@ -109,13 +109,14 @@ func isFieldValue(value []byte) bool {
 	return !slices.ContainsFunc(value, func(c byte) bool { return c < ' ' && c != '\t' || c == 0x7f })
 }
 
-// statesFraming reports whether some other parser could take a faulty line for the body's length.
-func statesFraming(line []byte) bool {
+// mentionsFraming reports whether another parser could read a malformed line as the body's length or encoding.
+func mentionsFraming(line []byte) bool {
 	line = bytes.ToLower(line)
 	return bytes.Contains(line, []byte("content-length")) || bytes.Contains(line, []byte("transfer-encoding"))
 }
 
-// withoutSpaceBeforeColon mends "Name : value", as RFC 9112 tells a proxy to. It reports whether that is a field.
+// withoutSpaceBeforeColon turns "Name : value" into "Name: value", as RFC 9112 tells a proxy to. It reports
+// whether the result is a valid field.
 func withoutSpaceBeforeColon(line []byte) ([]byte, bool) {
 	name, value, found := bytes.Cut(line, []byte{':'})
 	line = slices.Concat(bytes.TrimRight(name, " \t"), []byte{':'}, value)

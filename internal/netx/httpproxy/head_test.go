@@ -27,8 +27,8 @@ func FuzzMendHead(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		want, sound := read(bufio.NewReader(strings.NewReader(text)))
 		for _, source := range []io.Reader{strings.NewReader(text), iotest.OneByteReader(strings.NewReader(text))} {
-			w := newWire(readerConn{source: source})
-			if w.expectHead(); w.mendHead() != nil {
+			w := newBufferedConn(readerConn{source: source})
+			if w.expectHead(); w.repairHead() != nil {
 				continue
 			}
 			if got, _ := read(w.reader); sound && got != want {

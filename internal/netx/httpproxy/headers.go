@@ -14,8 +14,8 @@ var hopByHop = [...]string{
 	"Te", "Trailer", "Transfer-Encoding", "Upgrade",
 }
 
-// RemoveHopByHop leaves only the headers that belong to the next hop too. It
-// keeps an upgrade and a request for trailers.
+// RemoveHopByHop removes the headers that describe one connection and must not be forwarded. It keeps an upgrade
+// and a request for trailers.
 func RemoveHopByHop(header http.Header) {
 	upgrade := Upgrade(header)
 	wantsTrailers := httpguts.HeaderValuesContainsToken(header["Te"], "trailers")
@@ -46,8 +46,8 @@ func Upgrade(header http.Header) string {
 	return protocols[0]
 }
 
-// StatesOrigin reports whether services believe this header about who sent a
-// request. CGI and its heirs read "_" as "-".
+// StatesOrigin reports whether services trust the header name to say who sent a request, as with X-Forwarded-For.
+// It treats "_" as "-", because CGI and the interfaces modelled on it do.
 func StatesOrigin(name string) bool {
 	if strings.Contains(name, "_") {
 		name = http.CanonicalHeaderKey(strings.ReplaceAll(name, "_", "-"))
@@ -59,14 +59,15 @@ func StatesOrigin(name string) bool {
 	return strings.HasPrefix(name, "X-Forwarded-") || strings.HasPrefix(name, "Hvym-")
 }
 
-// mayTrail refuses what would mislead a server that merges trailers into headers.
-func mayTrail(name string) bool {
+// allowedInTrailer reports whether a trailer may be forwarded. Some could mislead a server that merges trailers
+// into headers.
+func allowedInTrailer(name string) bool {
 	return httpguts.ValidHeaderFieldName(name) && httpguts.ValidTrailerHeader(name) && !StatesOrigin(name)
 }
 
-// spelling returns a header's name as its standard writes it, where net/http
+// standardCase returns a header's name as its standard writes it, where net/http
 // capitalises it otherwise. Some peers compare names byte for byte.
-func spelling(name string) string {
+func standardCase(name string) string {
 	switch name {
 	case "Sec-Websocket-Key":
 		return "Sec-WebSocket-Key"
@@ -92,10 +93,10 @@ func spelling(name string) string {
 	return name
 }
 
-// respell is for headers that net/http will write.
-func respell(header http.Header) {
+// restoreStandardCase applies standardCase to the names in header, before net/http writes it.
+func restoreStandardCase(header http.Header) {
 	for name, values := range header {
-		if standard := spelling(name); standard != name {
+		if standard := standardCase(name); standard != name {
 			header[standard] = values
 			delete(header, name)
 		}

@@ -12,27 +12,27 @@ import (
 
 var errUnaskedUpgrade = errors.New("the response switches protocols, which the request did not ask for")
 
-// A keeper decides what becomes of a wire after an exchange.
-type keeper interface {
+// A connOwner is the transport that a connection belongs to. It decides whether the connection is reused.
+type connOwner interface {
 	// readResponse reads one head, which may be an interim one.
-	readResponse(w *wire, req *http.Request) (*http.Response, error)
-	// keep takes a wire that is open and has nothing left to read.
-	keep(w *wire)
+	readResponse(bc *bufferedConn, req *http.Request) (*http.Response, error)
+	// keep takes a connection that is open and has nothing left to read.
+	keep(bc *bufferedConn)
 }
 
-// http1 is an exchange over HTTP/1.1.
+// http1 is a transaction over HTTP/1.1.
 type http1 struct {
 	transaction
-	wire      *wire
-	keeper    keeper
+	conn      *bufferedConn
+	connOwner connOwner
 	keepAlive bool
 }
 
-// roundTrip sends req on w, and returns once the response's head has arrived.
-func roundTrip(w *wire, req *http.Request, k keeper) (*http.Response, error) {
-	h := &http1{wire: w, keeper: k}
+// roundTrip sends req on bc, and returns once the response's head has arrived.
+func roundTrip(bc *bufferedConn, req *http.Request, k connOwner) (*http.Response, error) {
+	h := &http1{conn: bc, connOwner: k}
 	h.begin(req, h)
-	w.expectHead()
+	bc.expectHead()
 	resp, err := h.run(req)
 	if err != nil {
 		h.fail()
@@ -54,20 +54,20 @@ func (h *http1) run(req *http.Request) (*http.Response, error) {
 			return nil, errUnaskedUpgrade
 		}
 		h.detach()
-		resp.Body = &upgraded{splice.Unread(h.wire.conn, h.wire.reader), h.upload}
+		resp.Body = &upgraded{splice.Unread(h.conn.raw, h.conn.reader), h.upload}
 		return resp, nil
 	}
 	delete(resp.Header, "Upgrade") // a server may advertise one on any response; it concerns this hop only
 	RemoveHopByHop(resp.Header)
 	h.keepAlive = !resp.Close
-	h.adopt(resp)
+	h.wrapBody(resp)
 	return resp, nil
 }
 
 // send writes the request. A body goes on in the background, since the
 // response may begin, or end, before it does.
 func (h *http1) send(req *http.Request) error {
-	w := h.wire.borrowWriter()
+	w := h.conn.borrowWriter()
 	m := message{header: req.Header, length: req.ContentLength, trailer: &req.Trailer}
 	if h.upload != nil {
 		m.body = h.upload
@@ -94,14 +94,14 @@ func (h *http1) send(req *http.Request) error {
 // readHead returns the final response. Interim ones share its size limit.
 func (h *http1) readHead(req *http.Request) (*http.Response, error) {
 	for {
-		resp, err := h.keeper.readResponse(h.wire, req)
+		resp, err := h.connOwner.readResponse(h.conn, req)
 		switch {
 		case err != nil:
 			return nil, err
 		case resp.StatusCode < 100:
 			return nil, fmt.Errorf("the response has status %d", resp.StatusCode)
 		case isFinal(resp.StatusCode):
-			h.wire.expectBody()
+			h.conn.expectBody()
 			return resp, nil
 		}
 	}
@@ -111,22 +111,22 @@ func isFinal(status int) bool { return status >= 200 || status == http.StatusSwi
 
 func (h *http1) release() {
 	if h.keepAlive && h.buffered() == 0 {
-		h.keeper.keep(h.wire)
+		h.connOwner.keep(h.conn)
 	} else {
 		h.close()
 	}
 }
 
-func (h *http1) close() { h.wire.close() }
+func (h *http1) close() { h.conn.close() }
 
 // abort resets the connection: a FIN would wait behind an unread upload.
-func (h *http1) abort() { socket.Abort(h.wire.conn) }
+func (h *http1) abort() { socket.Abort(h.conn.raw) }
 
-func (h *http1) buffered() int { return h.wire.reader.Buffered() }
+func (h *http1) buffered() int { return h.conn.reader.Buffered() }
 
-// gone is nil for a socket, on which only a write can tell.
-func (h *http1) gone() <-chan struct{} {
-	if stream, ok := h.wire.conn.(interface{ Context() context.Context }); ok {
+// peerClosed returns nil for a socket, where only a failed write shows that the peer has closed.
+func (h *http1) peerClosed() <-chan struct{} {
+	if stream, ok := h.conn.raw.(interface{ Context() context.Context }); ok {
 		return stream.Context().Done()
 	}
 	return nil

@@ -14,7 +14,7 @@ import (
 type HTTP2Transport struct {
 	scheme, address string
 	shared          *http.Transport
-	// single gives each request a connection of its own, in case the service signs that in.
+	// single gives each request a connection of its own, for requests that may sign the connection in.
 	single *http.Transport
 }
 
@@ -65,7 +65,7 @@ func (t *HTTP2Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 		return nil, err
 	}
 	context.AfterFunc(ctx, closer(resp.Body))
-	h.adopt(resp)
+	h.wrapBody(resp)
 	return resp, nil
 }
 
@@ -91,16 +91,16 @@ func (t *HTTP2Transport) outgoing(ctx context.Context, req *http.Request) *http.
 // CloseIdleConnections closes the connections that no request is using.
 func (t *HTTP2Transport) CloseIdleConnections() { t.shared.CloseIdleConnections() }
 
-// http2 is an exchange over HTTP/2. Ending its context resets the stream, unless that is complete.
+// http2 is a transaction over HTTP/2. Ending its context resets the stream, unless that is complete.
 type http2 struct {
 	transaction
 	cancel context.CancelFunc
 }
 
-func (h *http2) release()              { h.cancel() }
-func (h *http2) close()                { h.cancel() }
-func (h *http2) abort()                { h.cancel() }
-func (h *http2) gone() <-chan struct{} { return nil }
+func (h *http2) release()                    { h.cancel() }
+func (h *http2) close()                      { h.cancel() }
+func (h *http2) abort()                      { h.cancel() }
+func (h *http2) peerClosed() <-chan struct{} { return nil }
 
 // IsGRPC reports whether a request is a gRPC call, which needs HTTP/2. gRPC-Web does not.
 func IsGRPC(header http.Header) bool {

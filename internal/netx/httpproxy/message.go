@@ -1,10 +1,3 @@
-// Package httpproxy passes HTTP messages on unchanged, and as they arrive.
-//
-// At the relay, [Respond] answers a visitor and [Transport] sends the request over
-// the link. At the client, [Serve] reads it there and [ServiceTransport] or
-// [HTTP2Transport] sends it to the service. net/http parses every message. Its own
-// ReverseProxy and HTTP/1.1 Transport are not used: they re-encode request targets,
-// share signed-in connections, and cost two goroutine hand-offs a request on each hop.
 package httpproxy
 
 import (
@@ -22,7 +15,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/splice"
 )
 
-// ErrBadRequest means that a request, as HTTP/2 allows, cannot be written as HTTP/1.1.
+// ErrBadRequest means that a request cannot be written as HTTP/1.1. HTTP/2 can carry such requests.
 var ErrBadRequest = errors.New("the request's method, target or host is not valid")
 
 // Target returns the request's path and query as the visitor wrote them.
@@ -81,7 +74,7 @@ func (m message) writeHead(w *bufio.Writer) {
 	case m.chunked():
 		writeStrings(w, "Transfer-Encoding: chunked\r\n")
 		for name := range *m.trailer {
-			if mayTrail(name) {
+			if allowedInTrailer(name) {
 				writeStrings(w, "Trailer: ", name, "\r\n")
 			}
 		}
@@ -91,8 +84,8 @@ func (m message) writeHead(w *bufio.Writer) {
 	writeStrings(w, "\r\n")
 }
 
-// writeFields is Header.Write without the framing, and without sorting. Every
-// header has come through net/http's parser, so only a line break is looked for.
+// writeFields writes headers as Header.Write does, but unsorted and without those that frame the body. Every value
+// has come through net/http's parser, so it is checked only for line breaks.
 func writeFields(w *bufio.Writer, header http.Header) {
 	for name, values := range header {
 		switch name {
@@ -101,7 +94,7 @@ func writeFields(w *bufio.Writer, header http.Header) {
 		}
 		for _, value := range values {
 			if httpguts.ValidHeaderFieldName(name) && strings.IndexByte(value, '\n') < 0 && strings.IndexByte(value, '\r') < 0 {
-				writeStrings(w, spelling(name), ": ", value, "\r\n")
+				writeStrings(w, standardCase(name), ": ", value, "\r\n")
 			}
 		}
 	}
@@ -135,7 +128,7 @@ func (m message) writeBody(w *bufio.Writer) error {
 // writeTrailer ends a chunked body, after its last chunk.
 func writeTrailer(w *bufio.Writer, trailer http.Header) {
 	trailer = maps.Clone(trailer)
-	maps.DeleteFunc(trailer, func(name string, _ []string) bool { return !mayTrail(name) })
+	maps.DeleteFunc(trailer, func(name string, _ []string) bool { return !allowedInTrailer(name) })
 	_ = trailer.Write(w)
 	writeStrings(w, "\r\n")
 }
@@ -144,7 +137,8 @@ func writeTrailer(w *bufio.Writer, trailer http.Header) {
 // small body can leave in one write.
 func isReady(body io.Reader) bool { return Buffered(body) > 0 }
 
-// Buffered returns how much of a body has already arrived. A wrapper passes this on with a method of the same name.
+// Buffered returns how much of a body has already arrived. A type that wraps a body must have a method Buffered()
+// int for this to work.
 func Buffered(body io.Reader) int {
 	if source, ok := body.(interface{ Buffered() int }); ok {
 		return source.Buffered()
@@ -165,8 +159,8 @@ func flush(w *bufio.Writer) error {
 	return nil
 }
 
-// An exactReader fails unless its source has the stated length. Any other
-// would shift the next message on the connection.
+// An exactReader fails unless its source has the stated length. With any other length, the peer would misread
+// where the next message starts.
 type exactReader struct {
 	source io.Reader
 	left   int64

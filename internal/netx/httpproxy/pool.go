@@ -6,29 +6,29 @@ import (
 	"time"
 )
 
-// A pool holds idle wires until they expire. The zero value is ready.
+// A pool holds idle connections until they expire. The zero value is ready.
 type pool struct {
-	// dropping, if set, sees each wire that expires or makes room, before it is closed.
-	dropping func(*wire)
+	// onDrop, if set, is called with each connection that the pool discards, before it is closed.
+	onDrop func(*bufferedConn)
 
 	mu      sync.Mutex
-	idle    []*wire // oldest first
+	idle    []*bufferedConn // oldest first
 	sweeper *time.Timer
 	sweepAt time.Time // zero unless sweeper is running
 	closed  bool
 }
 
-// add keeps w until w.expires. Beyond limit wires, the oldest makes room.
-func (p *pool) add(w *wire, limit int) {
-	var surplus *wire
+// add keeps bc until bc.expires. If the pool then holds more than limit connections, the oldest is closed.
+func (p *pool) add(bc *bufferedConn, limit int) {
+	var surplus *bufferedConn
 	p.mu.Lock()
 	if p.closed {
-		surplus = w
+		surplus = bc
 	} else {
-		if p.idle = append(p.idle, w); len(p.idle) > limit {
+		if p.idle = append(p.idle, bc); len(p.idle) > limit {
 			surplus, p.idle = p.idle[0], slices.Delete(p.idle, 0, 1)
 		}
-		p.planSweep(w.expires)
+		p.scheduleSweep(bc.expires)
 	}
 	p.mu.Unlock()
 	if surplus != nil {
@@ -36,44 +36,44 @@ func (p *pool) add(w *wire, limit int) {
 	}
 }
 
-// remove takes out the newest wire that matches, or returns nil.
-func (p *pool) remove(match func(*wire) bool) *wire {
+// remove takes out the newest connection that matches, or returns nil.
+func (p *pool) remove(match func(*bufferedConn) bool) *bufferedConn {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for i, w := range slices.Backward(p.idle) {
-		if match(w) {
+	for i, bc := range slices.Backward(p.idle) {
+		if match(bc) {
 			p.idle = slices.Delete(p.idle, i, i+1)
-			return w
+			return bc
 		}
 	}
 	return nil
 }
 
-// removeOldest takes out the oldest wire that matches, or returns nil.
-func (p *pool) removeOldest(match func(*wire) bool) *wire {
+// removeOldest takes out the oldest connection that matches, or returns nil.
+func (p *pool) removeOldest(match func(*bufferedConn) bool) *bufferedConn {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	i := slices.IndexFunc(p.idle, match)
 	if i < 0 {
 		return nil
 	}
-	w := p.idle[i]
+	bc := p.idle[i]
 	p.idle = slices.Delete(p.idle, i, i+1)
-	return w
+	return bc
 }
 
-// take is remove for a wire that can carry a request.
-func (p *pool) take(match func(*wire) bool) *wire {
+// take is like remove, but closes and skips the connections that can no longer carry a request.
+func (p *pool) take(match func(*bufferedConn) bool) *bufferedConn {
 	for {
-		w := p.remove(match)
-		if w == nil || time.Now().Before(w.expires) && w.reusable() {
-			return w
+		bc := p.remove(match)
+		if bc == nil || time.Now().Before(bc.expires) && bc.reusable() {
+			return bc
 		}
-		p.drop(w)
+		p.drop(bc)
 	}
 }
 
-func anyWire(*wire) bool { return true }
+func anyConn(*bufferedConn) bool { return true }
 
 func (p *pool) empty() bool {
 	p.mu.Lock()
@@ -81,8 +81,8 @@ func (p *pool) empty() bool {
 	return len(p.idle) == 0
 }
 
-// planSweep needs p.mu.
-func (p *pool) planSweep(at time.Time) {
+// scheduleSweep makes sweep run no later than at. The caller holds p.mu.
+func (p *pool) scheduleSweep(at time.Time) {
 	if !p.sweepAt.IsZero() && !at.Before(p.sweepAt) {
 		return
 	}
@@ -95,13 +95,13 @@ func (p *pool) planSweep(at time.Time) {
 
 func (p *pool) sweep() {
 	now := time.Now()
-	p.dropIf(func(w *wire) bool { return !now.Before(w.expires) })
+	p.dropIf(func(bc *bufferedConn) bool { return !now.Before(bc.expires) })
 }
 
-// clear closes every idle wire.
-func (p *pool) clear() { p.dropIf(anyWire) }
+// clear closes every idle connection.
+func (p *pool) clear() { p.dropIf(anyConn) }
 
-// close also closes the wires that are added later.
+// close closes every idle connection, and any that is added later.
 func (p *pool) close() {
 	p.mu.Lock()
 	p.closed = true
@@ -109,29 +109,29 @@ func (p *pool) close() {
 	p.clear()
 }
 
-func (p *pool) dropIf(match func(*wire) bool) {
+func (p *pool) dropIf(match func(*bufferedConn) bool) {
 	p.mu.Lock()
 	if p.sweepAt = (time.Time{}); p.sweeper != nil {
 		p.sweeper.Stop()
 	}
-	var dropped []*wire
-	p.idle = slices.DeleteFunc(p.idle, func(w *wire) bool {
-		if !match(w) {
-			p.planSweep(w.expires)
+	var dropped []*bufferedConn
+	p.idle = slices.DeleteFunc(p.idle, func(bc *bufferedConn) bool {
+		if !match(bc) {
+			p.scheduleSweep(bc.expires)
 			return false
 		}
-		dropped = append(dropped, w)
+		dropped = append(dropped, bc)
 		return true
 	})
 	p.mu.Unlock()
-	for _, w := range dropped {
-		p.drop(w)
+	for _, bc := range dropped {
+		p.drop(bc)
 	}
 }
 
-func (p *pool) drop(w *wire) {
-	if p.dropping != nil {
-		p.dropping(w)
+func (p *pool) drop(bc *bufferedConn) {
+	if p.onDrop != nil {
+		p.onDrop(bc)
 	}
-	w.close()
+	bc.close()
 }

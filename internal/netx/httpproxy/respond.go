@@ -22,15 +22,15 @@ type visit struct {
 
 	// These are nil for a request without a body.
 	reader *deadlineReader
-	body   *incoming
+	body   *incomingBody
 }
 
-// Respond answers a net/http server's request with what respond returns. The
-// request's body can still be read while the response is being written, and after.
-// It gives up on a visitor who sends nothing of the body for the time stall, unless that
-// is a two-way stream. The server must bound the writes. conn is the visitor's connection.
+// Respond answers a net/http server's request with the response that respond returns. conn is the visitor's
+// connection. The request's body can still be read while the response is being written, and afterwards.
 //
-// It panics with http.ErrAbortHandler when the connection must end.
+// It gives up on a visitor who sends nothing of the body for the duration stall, unless the request is a two-way
+// stream. The server must limit the time of writes itself. Respond panics with http.ErrAbortHandler when the
+// connection must end.
 func Respond(w http.ResponseWriter, req *http.Request, conn net.Conn, respond Responder, stall time.Duration) {
 	v := visit{w: w, controller: http.NewResponseController(w), req: req, conn: conn, stall: stall}
 	if hasBody(req) {
@@ -45,7 +45,7 @@ func Respond(w http.ResponseWriter, req *http.Request, conn net.Conn, respond Re
 		defer v.reader.release()
 		watched := splice.Watch(v.reader, conn, leave)
 		defer watched.Stop()
-		v.body = &incoming{source: watched}
+		v.body = &incomingBody{source: watched}
 		req = req.WithContext(ctx) // the server inspects its own request's body, so ours goes on a copy
 		req.Body = v.body
 	}
@@ -58,7 +58,7 @@ func Respond(w http.ResponseWriter, req *http.Request, conn net.Conn, respond Re
 	panic(http.ErrAbortHandler)
 }
 
-// deliver closes resp's body, and reports whether the server may go on with the connection.
+// deliver writes resp to the visitor and closes its body. It reports whether the server may reuse the connection.
 func (v *visit) deliver(resp *http.Response) bool {
 	if resp.StatusCode == http.StatusSwitchingProtocols {
 		defer resp.Body.Close()
@@ -68,7 +68,7 @@ func (v *visit) deliver(resp *http.Response) bool {
 	if v.req.ContentLength < 0 && v.reader != nil && resp.ContentLength < 0 {
 		v.reader.setLimit(0) // a two-way stream may be silent for as long as its service is
 	}
-	// An HTTP/1.0 body ends when its connection does, so only a reset shows that it is cut.
+	// An HTTP/1.0 body ends when its connection does, so only a reset shows that it is incomplete.
 	endsByClosing := !v.req.ProtoAtLeast(1, 1)
 	if endsByClosing {
 		socket.ResetOnClose(v.conn, true)
@@ -95,12 +95,12 @@ func (v *visit) write(resp *http.Response) error {
 	}
 	body, length := io.Reader(resp.Body), resp.ContentLength
 	if v.req.ProtoMajor == 1 {
-		respell(header)
+		restoreStandardCase(header)
 		if v.body.unfinished() {
 			body, length = prepareEarlyAnswer(header, resp, hasBody)
 		}
 	} else if v.body.unfinished() && resp.StatusCode < http.StatusMultipleChoices && responseHasBody(v.req.Method, resp.StatusCode) {
-		// Once it has a stated length, curl stops reading, and misses the window updates that its upload needs.
+		// curl stops reading once it has a body of the stated length, and then misses the window updates that its upload needs.
 		delete(header, "Content-Length")
 	}
 	v.w.WriteHeader(resp.StatusCode)

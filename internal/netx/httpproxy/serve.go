@@ -17,47 +17,47 @@ type Responder func(*http.Request) *http.Response
 // requests carry ctx, which must end when the peer abandons conn.
 func Serve(ctx context.Context, conn net.Conn, respond Responder) {
 	defer conn.Close()
-	w := newWire(conn)
+	bc := newBufferedConn(conn)
 	for more := true; more; {
-		more = serveNext(ctx, w, respond)
+		more = serveNext(ctx, bc, respond)
 	}
 }
 
 // ServeOne is Serve for one request.
 func ServeOne(ctx context.Context, conn net.Conn, respond Responder) {
 	defer conn.Close()
-	serveNext(ctx, newWire(conn), respond)
+	serveNext(ctx, newBufferedConn(conn), respond)
 }
 
-func serveNext(ctx context.Context, w *wire, respond Responder) bool {
-	w.expectHead()
-	req, err := http.ReadRequest(w.reader)
+func serveNext(ctx context.Context, bc *bufferedConn, respond Responder) bool {
+	bc.expectHead()
+	req, err := http.ReadRequest(bc.reader)
 	if err != nil {
 		return false
 	}
-	w.expectBody()
+	bc.expectBody()
 	shareTrailer(req)
-	return answer(w, req.WithContext(ctx), respond)
+	return answer(bc, req.WithContext(ctx), respond)
 }
 
-// answer serves one request, and reports whether the wire can take another.
-func answer(w *wire, req *http.Request, respond Responder) bool {
-	upload, method := watchIncoming(req), req.Method
+// answer serves one request, and reports whether the connection can take another.
+func answer(bc *bufferedConn, req *http.Request, respond Responder) bool {
+	upload, method := trackBody(req), req.Method
 	resp := respond(req)
 	defer resp.Body.Close() // which waits for the rest of an upload
 
 	last := upload.unfinished() && resp.StatusCode != http.StatusSwitchingProtocols
-	if writeResponse(w, resp, method, last) != nil {
+	if writeResponse(bc, resp, method, last) != nil {
 		return false
 	}
 	if service, ok := resp.Body.(io.ReadWriteCloser); ok && resp.StatusCode == http.StatusSwitchingProtocols {
-		joinUpgraded(w.conn, service, func() (*bufio.Reader, error) { return w.reader, nil })
+		joinUpgraded(bc.raw, service, func() (*bufio.Reader, error) { return bc.reader, nil })
 		return false
 	}
 	return !last
 }
 
-func writeResponse(to *wire, resp *http.Response, method string, last bool) error {
+func writeResponse(to *bufferedConn, resp *http.Response, method string, last bool) error {
 	w := to.borrowWriter()
 	defer returnWriter(w)
 	m := message{header: resp.Header, length: resp.ContentLength, trailer: &resp.Trailer}

@@ -20,14 +20,15 @@ const (
 	signedInIdleTimeout = 2 * time.Minute
 	maxSignedIn         = 256
 
-	// A closed connection holds a port for up to a minute. So beyond freshPerSecond
-	// requests that cannot be repeated, a visitor's next one reuses the connection
-	// of their last, if it follows within burstIdleTimeout: less than any service's own timeout.
-	freshPerSecond   = 100
-	burstIdleTimeout = 50 * time.Millisecond
+	// A request that is not Repeatable normally gets a new connection, but each closed connection holds a local
+	// port for up to a minute. So above newConnsPerSecond, such a request reuses the connection of the same
+	// visitor's last one, if it follows within burstIdleTimeout. That is shorter than any service's own idle
+	// timeout.
+	newConnsPerSecond = 100
+	burstIdleTimeout  = 50 * time.Millisecond
 )
 
-// A ServiceTransport is a [Transport] for someone else's server. It reuses a
+// A ServiceTransport is like [Transport], but for the user's own service, which may be any server. It reuses a
 // connection only when that is known to be safe:
 //
 //   - One that may have been signed in serves only the same owner; see [WithOwner].
@@ -39,29 +40,29 @@ type ServiceTransport struct {
 	dial           func(context.Context) (net.Conn, error)
 	idle, signedIn pool
 	backlog        backlog
-	fresh          *rate.Limiter
+	newConns       *rate.Limiter
 
-	// What the service has shown of itself.
+	// What has been observed of the service: that it signs in connections, and that it keeps idle ones open.
 	offersSignIn, keepsAlive atomic.Bool
 }
 
-// A history is what a connection's exchanges mean for its next one.
-type history struct {
-	exchanges int
+// A reuseState says who may use a connection to a service next, and for how long.
+type reuseState struct {
+	responses int
 	owner     string // empty for anyone
 	signedIn  bool
-	mended    bool          // a response's head had faulty lines
+	repaired  bool          // a response's head had faulty lines
 	idleFor   time.Duration // how long it may be kept; zero for not at all
 	arrival   uint64        // its place among the connections that the service has answered
 }
 
 // NewServiceTransport returns a transport to the service that dial reaches.
 func NewServiceTransport(dial func(context.Context) (net.Conn, error)) *ServiceTransport {
-	t := &ServiceTransport{dial: dial, fresh: rate.NewLimiter(freshPerSecond, freshPerSecond)}
+	t := &ServiceTransport{dial: dial, newConns: rate.NewLimiter(newConnsPerSecond, newConnsPerSecond)}
 	t.backlog.idle, t.backlog.signedIn = &t.idle, &t.signedIn
-	t.idle.dropping = func(w *wire) {
-		if w.history.owner != "" {
-			t.keepsAlive.Store(w.reusable())
+	t.idle.onDrop = func(bc *bufferedConn) {
+		if bc.reuse.owner != "" {
+			t.keepsAlive.Store(bc.reusable())
 		}
 	}
 	return t
@@ -72,10 +73,10 @@ func (t *ServiceTransport) RoundTrip(req *http.Request) (*http.Response, error) 
 	if !validRequestLine(req) {
 		return nil, ErrBadRequest
 	}
-	if w := t.take(req); w != nil {
-		resp, err := roundTrip(w, req, t)
+	if bc := t.take(req); bc != nil {
+		resp, err := roundTrip(bc, req, t)
 		// The service may have closed the connection just as we chose it. Some say so with 408.
-		stale := err != nil && w.unanswered() || err == nil && resp.StatusCode == http.StatusRequestTimeout
+		stale := err != nil && bc.unanswered() || err == nil && resp.StatusCode == http.StatusRequestTimeout
 		if !stale || !mayRetry(req) {
 			return resp, err
 		}
@@ -89,74 +90,74 @@ func (t *ServiceTransport) RoundTrip(req *http.Request) (*http.Response, error) 
 		t.backlog.leave()
 		return nil, err
 	}
-	w := newWire(conn)
-	resp, err := roundTrip(w, req, t)
-	if err != nil && w.history.exchanges == 0 {
+	bc := newBufferedConn(conn)
+	resp, err := roundTrip(bc, req, t)
+	if err != nil && bc.reuse.responses == 0 {
 		t.backlog.leave()
 	}
 	return resp, err
 }
 
-func (t *ServiceTransport) take(req *http.Request) *wire {
+func (t *ServiceTransport) take(req *http.Request) *bufferedConn {
 	owner := ownerOf(req)
-	owned := func(w *wire) bool { return w.history.owner == owner }
+	owned := func(bc *bufferedConn) bool { return bc.reuse.owner == owner }
 	if owner != "" {
-		if w := t.signedIn.take(owned); w != nil {
-			return w
+		if bc := t.signedIn.take(owned); bc != nil {
+			return bc
 		}
 	}
 	switch {
 	case Repeatable(req):
-		return t.idle.take(func(w *wire) bool { return w.history.owner == "" })
+		return t.idle.take(func(bc *bufferedConn) bool { return bc.reuse.owner == "" })
 	case owner != "" && t.keepsAlive.Load():
 		return t.idle.take(owned)
 	}
 	return nil
 }
 
-func (t *ServiceTransport) readResponse(w *wire, req *http.Request) (*http.Response, error) {
-	if err := w.mendHead(); err != nil {
+func (t *ServiceTransport) readResponse(bc *bufferedConn, req *http.Request) (*http.Response, error) {
+	if err := bc.repairHead(); err != nil {
 		return nil, err
 	}
-	resp, err := http.ReadResponse(w.reader, req)
+	resp, err := http.ReadResponse(bc.reader, req)
 	if err == nil && isFinal(resp.StatusCode) {
-		t.backlog.answered(&w.history)
-		t.plan(&w.history, req, resp)
+		t.backlog.noteResponse(&bc.reuse)
+		t.planReuse(&bc.reuse, req, resp)
 	}
 	return resp, err
 }
 
-// plan decides who may use a connection next, and for how long.
-func (t *ServiceTransport) plan(h *history, req *http.Request, resp *http.Response) {
+// planReuse updates state after a response: who may use the connection next, and for how long.
+func (t *ServiceTransport) planReuse(state *reuseState, req *http.Request, resp *http.Response) {
 	if offersSignIn(resp.Header) {
 		t.offersSignIn.Store(true)
 	}
 	// Such a service may also sign in a connection that gives it a password.
-	h.signedIn = h.signedIn || SignsIn(req.Header) || req.Header["Authorization"] != nil && t.offersSignIn.Load()
-	h.exchanges++
-	h.idleFor = 0
+	state.signedIn = state.signedIn || SignsIn(req.Header) || req.Header["Authorization"] != nil && t.offersSignIn.Load()
+	state.responses++
+	state.idleFor = 0
 	switch owner := ownerOf(req); {
-	case h.signedIn:
-		if h.owner = owner; owner != "" && t.offersSignIn.Load() {
-			h.idleFor = signedInIdleTimeout
+	case state.signedIn:
+		if state.owner = owner; owner != "" && t.offersSignIn.Load() {
+			state.idleFor = signedInIdleTimeout
 		} else if owner != "" {
-			h.idleFor = sharedIdleTimeout // anyone can send such credentials to any service
+			state.idleFor = sharedIdleTimeout // anyone can send such credentials to any service
 		}
-	case h.mended || mayTrailBody(req, resp):
+	case state.repaired || maySendStrayBody(req, resp):
 	case Repeatable(req):
-		h.idleFor = sharedIdleTimeout
-	case owner != "" && (h.exchanges > 1 || !t.fresh.Allow()):
-		// Nobody else may follow: the service would read a body that it has ignored as their request.
-		h.owner, h.idleFor = owner, burstIdleTimeout
+		state.idleFor = sharedIdleTimeout
+	case owner != "" && (state.responses > 1 || !t.newConns.Allow()):
+		// Only this visitor may reuse it: a service that ignored the body would read that as the next request.
+		state.owner, state.idleFor = owner, burstIdleTimeout
 	}
 	if stated, ok := statedIdleTimeout(resp.Header); ok {
-		h.idleFor = min(h.idleFor, stated-min(stated/2, time.Second))
+		state.idleFor = min(state.idleFor, stated-min(stated/2, time.Second))
 	}
 }
 
-// mayTrailBody reports whether a careless service could follow this head with a
-// body that it must not have. The next request would take that for its response.
-func mayTrailBody(req *http.Request, resp *http.Response) bool {
+// maySendStrayBody reports whether a faulty service might send a body after a response that must have none. The
+// next request on the connection would take those bytes for its response.
+func maySendStrayBody(req *http.Request, resp *http.Response) bool {
 	if responseHasBody(req.Method, resp.StatusCode) {
 		return false
 	}
@@ -177,18 +178,18 @@ func statedIdleTimeout(header http.Header) (time.Duration, bool) {
 	return 0, false
 }
 
-func (t *ServiceTransport) keep(w *wire) {
-	h := &w.history
-	w.expires = time.Now().Add(h.idleFor)
+func (t *ServiceTransport) keep(bc *bufferedConn) {
+	state := &bc.reuse
+	bc.expires = time.Now().Add(state.idleFor)
 	switch {
-	case h.idleFor == 0:
-		w.close()
-	case h.signedIn:
-		t.signedIn.add(w, maxSignedIn)
+	case state.idleFor == 0:
+		bc.close()
+	case state.signedIn:
+		t.signedIn.add(bc, maxSignedIn)
 	default:
-		t.idle.add(w, maxIdle)
+		t.idle.add(bc, maxIdle)
 	}
-	t.backlog.offer()
+	t.backlog.noteIdle()
 }
 
 // CloseIdleConnections closes the connections that no request is using.

@@ -12,9 +12,9 @@ const (
 	streamIdleTimeout = 30 * time.Second
 )
 
-// A Transport is an http.RoundTripper for a destination that hvym itself serves,
-// which keeps no state with a connection and never closes an idle one. It speaks
-// HTTP/1.1, in both directions at once. The body of a 101 response is a net.Conn.
+// A Transport is an http.RoundTripper for a peer that is hvym itself, and so keeps no state with a connection and
+// never closes an idle one. It speaks HTTP/1.1, and can read a response while it is still sending the request. The
+// body of a 101 response is a net.Conn.
 type Transport struct {
 	// Dial opens a connection. If that has a method Recycle() bool, it is asked
 	// before each reuse.
@@ -28,9 +28,9 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if !validRequestLine(req) {
 		return nil, ErrBadRequest
 	}
-	if w := t.idle.take(anyWire); w != nil {
+	if bc := t.idle.take(anyConn); bc != nil {
 		// The link may have ended just as we chose its stream.
-		if resp, err := roundTrip(w, req, t); err == nil || !w.unanswered() || !mayRetry(req) {
+		if resp, err := roundTrip(bc, req, t); err == nil || !bc.unanswered() || !mayRetry(req) {
 			return resp, err
 		}
 	}
@@ -38,7 +38,7 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return roundTrip(newWire(conn), req, t)
+	return roundTrip(newBufferedConn(conn), req, t)
 }
 
 // Repeatable reports whether sending req a second time can do no harm.
@@ -49,18 +49,18 @@ func Repeatable(req *http.Request) bool {
 
 func mayRetry(req *http.Request) bool { return Repeatable(req) && req.Context().Err() == nil }
 
-func (t *Transport) readResponse(w *wire, req *http.Request) (*http.Response, error) {
-	return http.ReadResponse(w.reader, req)
+func (t *Transport) readResponse(bc *bufferedConn, req *http.Request) (*http.Response, error) {
+	return http.ReadResponse(bc.reader, req)
 }
 
-func (t *Transport) keep(w *wire) {
-	// A socket is asked only when it is taken, since asking costs a system call.
-	if c, ok := w.conn.(recycler); ok && !c.Recycle() {
-		w.close()
+func (t *Transport) keep(bc *bufferedConn) {
+	// A socket is checked only when it leaves the pool, since the check costs a system call.
+	if c, ok := bc.raw.(recycler); ok && !c.Recycle() {
+		bc.close()
 		return
 	}
-	w.expires = time.Now().Add(streamIdleTimeout)
-	t.idle.add(w, maxIdle)
+	bc.expires = time.Now().Add(streamIdleTimeout)
+	t.idle.add(bc, maxIdle)
 }
 
 // CloseIdleConnections closes the connections that no request is using.

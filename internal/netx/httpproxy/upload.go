@@ -9,24 +9,24 @@ import (
 	"time"
 )
 
-// An incoming body knows whether it has been read to its end. Until then its
-// connection cannot take another request.
-type incoming struct {
+// An incomingBody is a request's body that records whether it has been read to its end. Until then its connection
+// cannot take another request.
+type incomingBody struct {
 	source io.Reader
 	ended  atomic.Bool
 }
 
-// watchIncoming replaces req's body. It returns nil if there is no body.
-func watchIncoming(req *http.Request) *incoming {
+// trackBody wraps req's body in an incomingBody. It returns nil if there is no body.
+func trackBody(req *http.Request) *incomingBody {
 	if !hasBody(req) {
 		return nil
 	}
-	b := &incoming{source: req.Body}
+	b := &incomingBody{source: req.Body}
 	req.Body = b
 	return b
 }
 
-func (b *incoming) Read(p []byte) (int, error) {
+func (b *incomingBody) Read(p []byte) (int, error) {
 	if b.ended.Load() {
 		return 0, io.EOF // the connection may already belong to the next request
 	}
@@ -38,12 +38,12 @@ func (b *incoming) Read(p []byte) (int, error) {
 }
 
 // Close does nothing: net/http would read the rest of the body first.
-func (b *incoming) Close() error { return nil }
+func (b *incomingBody) Close() error { return nil }
 
-func (b *incoming) unfinished() bool { return b != nil && !b.ended.Load() }
+func (b *incomingBody) unfinished() bool { return b != nil && !b.ended.Load() }
 
-// slowReaderPatience is for a destination that has shown that it reads, if slowly.
-const slowReaderPatience = 5 * time.Minute
+// slowReaderTimeout replaces the usual stall timeout once a destination has paused and then read on.
+const slowReaderTimeout = 5 * time.Minute
 
 // An upload is a request's body on its way to the next hop.
 type upload struct {
@@ -76,7 +76,7 @@ func (u *upload) Close() error {
 	return nil
 }
 
-// stop records how sending ended. The first call stands.
+// stop records how sending ended. Only the first call counts.
 func (u *upload) stop(err error) {
 	u.stopping.Do(func() {
 		u.err = err
@@ -90,13 +90,13 @@ func (u *upload) running() bool { return u != nil && !isClosed(u.stopped) }
 // delivered reports whether all of the body, if there is one, has been written.
 func (u *upload) delivered() bool { return u == nil || isClosed(u.stopped) && u.err == nil }
 
-// follow waits until sending is over or either channel is closed. It gives up, and
-// reports false, when the destination has taken nothing for the time patience.
-func (u *upload) follow(patience time.Duration, either, or <-chan struct{}) bool {
+// waitWhileMoving waits until sending is over or either channel is closed. It gives up, and reports false, when
+// the destination has read nothing for the duration timeout.
+func (u *upload) waitWhileMoving(timeout time.Duration, either, or <-chan struct{}) bool {
 	const checks = 4
-	ticker := time.NewTicker(patience / checks)
+	ticker := time.NewTicker(timeout / checks)
 	defer ticker.Stop()
-	for seen, stalled, limit := u.steps.Load(), time.Duration(0), patience; stalled < limit; {
+	for seen, stalled, limit := u.steps.Load(), time.Duration(0), timeout; stalled < limit; {
 		select {
 		case <-u.stopped:
 			return true
@@ -108,24 +108,24 @@ func (u *upload) follow(patience time.Duration, either, or <-chan struct{}) bool
 		}
 		steps := u.steps.Load()
 		if steps == seen && steps%2 == 0 {
-			stalled += patience / checks
+			stalled += timeout / checks
 			continue
 		}
 		if stalled > 0 {
-			limit = slowReaderPatience
+			limit = slowReaderTimeout
 		}
 		seen, stalled = steps, 0
 	}
 	return false
 }
 
-// flush waits for the end of an upload, for as long as it moves.
-func (u *upload) flush(patience time.Duration) {
+// flush waits for the upload to end, but gives up once it has made no progress for the duration timeout.
+func (u *upload) flush(timeout time.Duration) {
 	for seen := int64(-1); u.running() && u.steps.Load() != seen; {
 		seen = u.steps.Load()
 		select {
 		case <-u.stopped:
-		case <-time.After(patience):
+		case <-time.After(timeout):
 		}
 	}
 }

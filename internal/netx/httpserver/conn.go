@@ -18,10 +18,10 @@ import (
 
 type connKey struct{}
 
-// A Conn is a visitor's connection, above TLS.
+// A Conn is a visitor's connection. If the server uses TLS, it reads and writes the decrypted bytes.
 type Conn struct {
 	net.Conn
-	watched *connwatch.Conn
+	tracked *connwatch.Conn
 	options *Options
 
 	// Only Read changes these.
@@ -29,67 +29,69 @@ type Conn struct {
 	tlsState  *tls.ConnectionState
 	frames    frameWatcher
 
-	// answered is when a handler of HTTP/2 last returned, and stalled whether one was kept from writing.
-	answered atomic.Pointer[time.Time]
-	stalled  atomic.Bool
+	// handlerReturned is when an HTTP/2 handler last returned. stalled says that one timed out in writing.
+	handlerReturned atomic.Pointer[time.Time]
+	stalled         atomic.Bool
 
 	forLink atomic.Bool
-	naming  sync.Mutex
+	idMu    sync.Mutex
 	id      string
 }
 
 // ConnOf returns the connection of a request that a [Server] has read.
 func ConnOf(req *http.Request) *Conn { return req.Context().Value(connKey{}).(*Conn) }
 
-func newConn(watched *connwatch.Conn, options *Options) *Conn {
-	c := &Conn{Conn: watched, watched: watched, options: options}
+func newConn(tracked *connwatch.Conn, options *Options) *Conn {
+	c := &Conn{Conn: tracked, tracked: tracked, options: options}
 	if options.TLS == nil {
-		watched.AwaitHeader(1)
+		tracked.AwaitHeader(1)
 		return c
 	}
-	watched.AwaitHeader(2) // the handshake may take as long again
-	c.handshake = tls.Server(watched, options.TLS)
+	tracked.AwaitHeader(2) // the handshake may take as long again
+	c.handshake = tls.Server(tracked, options.TLS)
 	c.Conn = c.handshake
 	return c
 }
 
-// ID returns a random name for the connection. It is "" until a call has asked to create it.
+// ID returns a random ID of the connection. It returns "" until it has been called with create set.
 func (c *Conn) ID(create bool) string {
-	c.naming.Lock()
-	defer c.naming.Unlock()
+	c.idMu.Lock()
+	defer c.idMu.Unlock()
 	if create && c.id == "" {
 		c.id = rand.Text()
 	}
 	return c.id
 }
 
-// ExpectLink says that if the present request takes the connection over, it will watch its peer itself.
+// ExpectLink exempts the connection from timeouts if the current request hijacks it, because it then becomes a
+// link, which has its own keepalive.
 func (c *Conn) ExpectLink() { c.forLink.Store(true) }
 
 func (c *Conn) noteState(state http.ConnState) {
 	switch {
 	case state == http.StateActive:
-		c.watched.SetState(connwatch.Active)
+		c.tracked.SetState(connwatch.Active)
 	case state == http.StateHijacked && c.forLink.Load():
-		c.watched.SetState(connwatch.Link)
+		c.tracked.SetState(connwatch.Link)
 	case state == http.StateHijacked:
-		c.watched.SetState(connwatch.Raw)
+		c.tracked.SetState(connwatch.Raw)
 	case state == http.StateIdle:
 		c.forLink.Store(false)
-		c.watched.SetState(connwatch.Idle)
-		if c.stalled.Load() || c.answerTimedOut() {
-			_ = c.watched.Close() // such a visitor has earned no idle time
+		c.tracked.SetState(connwatch.Idle)
+		if c.stalled.Load() || c.responseTimedOut() {
+			_ = c.tracked.Close() // a visitor who does not read responses may not keep the connection
 		}
 	}
 }
 
-// answerTimedOut reports whether the last HTTP/2 stream has ended just when its deadline passed.
-func (c *Conn) answerTimedOut() bool {
-	answered := c.answered.Swap(nil)
-	if answered == nil {
+// responseTimedOut reports whether the last HTTP/2 stream seems to have been ended by its write deadline. net/http
+// does not say, so this goes by when it ended.
+func (c *Conn) responseTimedOut() bool {
+	handlerReturned := c.handlerReturned.Swap(nil)
+	if handlerReturned == nil {
 		return false
 	}
-	late := time.Since(*answered) - c.options.Stall
+	late := time.Since(*handlerReturned) - c.options.Stall
 	return late >= 0 && late < time.Second
 }
 
@@ -100,13 +102,14 @@ func (c *Conn) Read(p []byte) (int, error) {
 		}
 	}
 	n, err := c.Conn.Read(p)
-	if err != nil && errors.Is(err, os.ErrDeadlineExceeded) && c.watched.IsIdle() {
-		_ = c.watched.Close() // net/http would answer half a request with 400, which nobody retries
+	if err != nil && errors.Is(err, os.ErrDeadlineExceeded) && c.tracked.IsIdle() {
+		_ = c.tracked.Close() // net/http would answer half a request with 400, which nobody retries
 	}
-	c.frames.see(p[:n], c.watched)
+	c.frames.observe(p[:n], c.tracked)
 	return n, err
 }
 
+// secure runs the TLS handshake. If that fails, it closes the connection and returns io.EOF.
 func (c *Conn) secure() error {
 	err := c.handshake.Handshake()
 	if err == nil {
@@ -117,7 +120,7 @@ func (c *Conn) secure() error {
 		_, _ = io.WriteString(record.Conn, "HTTP/1.0 400 Bad Request\r\n\r\nPlain HTTP was sent to an HTTPS server. Use https:// or wss://.\n")
 	}
 	c.options.Log.Debug("TLS handshake failed", "source", c.RemoteAddr().String(), "error", err)
-	_ = c.watched.Close()
+	_ = c.tracked.Close()
 	return io.EOF
 }
 
@@ -125,9 +128,9 @@ func looksLikeHTTP(start [5]byte) bool { return start[0] >= 'A' && start[0] <= '
 
 // CloseWrite ends the sending direction.
 func (c *Conn) CloseWrite() error {
-	c.watched.NoteHalfClose()
+	c.tracked.NoteHalfClose()
 	return socket.CloseWrite(c.Conn)
 }
 
-// NetConn returns the connection below.
+// NetConn returns the underlying connection.
 func (c *Conn) NetConn() net.Conn { return c.Conn }

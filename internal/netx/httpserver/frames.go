@@ -11,14 +11,15 @@ const (
 	flagEndHeaders    = 4
 )
 
-// A headerClock times the arrival of headers.
-type headerClock interface {
+// A headerTimer starts and stops the timeout for a request's headers.
+type headerTimer interface {
 	AwaitHeader(timeouts int64)
 	HeaderArrived()
 }
 
-// A frameWatcher follows what a visitor sends, and runs the header timeout during every
-// HTTP/2 frame but DATA, and through a block of headers. The zero value starts at the first byte.
+// A frameWatcher parses the HTTP/2 frames that a visitor sends, to apply the header timeout that net/http lacks.
+// The timeout runs during every frame except DATA, and from a HEADERS frame to the end of its header block. The
+// zero value is ready for a connection's first byte.
 type frameWatcher struct {
 	prefaceSeen int // negative for HTTP/1
 
@@ -26,11 +27,11 @@ type frameWatcher struct {
 	headerSeen  int
 	payloadLeft int
 
-	// inBlock holds from a HEADERS frame to the end of its headers.
+	// inBlock is true from a HEADERS frame to the end of its headers.
 	inBlock, hadRequest bool
 }
 
-func (f *frameWatcher) see(data []byte, clock headerClock) {
+func (f *frameWatcher) observe(data []byte, timer headerTimer) {
 	for len(data) > 0 && f.prefaceSeen >= 0 {
 		n := 1
 		switch {
@@ -39,35 +40,35 @@ func (f *frameWatcher) see(data []byte, clock headerClock) {
 				f.prefaceSeen = -1
 			}
 		case f.headerSeen < frameHeaderSize:
-			clock.AwaitHeader(1)
+			timer.AwaitHeader(1)
 			n = copy(f.header[f.headerSeen:], data)
 			if f.headerSeen += n; f.headerSeen == frameHeaderSize {
-				f.beginPayload(clock)
+				f.beginPayload(timer)
 			}
 		default:
 			n = min(len(data), f.payloadLeft)
 			f.payloadLeft -= n
 		}
 		if data = data[n:]; f.headerSeen == frameHeaderSize && f.payloadLeft == 0 {
-			f.endFrame(clock)
+			f.endFrame(timer)
 		}
 	}
 }
 
-func (f *frameWatcher) beginPayload(clock headerClock) {
+func (f *frameWatcher) beginPayload(timer headerTimer) {
 	f.payloadLeft = int(f.header[0])<<16 | int(f.header[1])<<8 | int(f.header[2])
 	if f.header[3] == frameData && f.hadRequest && !f.inBlock {
-		clock.HeaderArrived()
+		timer.HeaderArrived()
 	}
 }
 
-func (f *frameWatcher) endFrame(clock headerClock) {
+func (f *frameWatcher) endFrame(timer headerTimer) {
 	f.headerSeen = 0
 	if kind := f.header[3]; kind == frameHeaders || kind == frameContinuation {
 		f.inBlock = f.header[4]&flagEndHeaders == 0
 		f.hadRequest = f.hadRequest || !f.inBlock
 	}
 	if f.hadRequest && !f.inBlock {
-		clock.HeaderArrived()
+		timer.HeaderArrived()
 	}
 }

@@ -7,13 +7,13 @@ type recordingClock struct{ running bool }
 func (c *recordingClock) AwaitHeader(int64) { c.running = true }
 func (c *recordingClock) HeaderArrived()    { c.running = false }
 
-func watch(text string, piece int) bool {
+func startStallTimer(text string, piece int) bool {
 	var f frameWatcher
-	clock := &recordingClock{running: true}
+	timer := &recordingClock{running: true}
 	for ; len(text) > 0; text = text[min(piece, len(text)):] {
-		f.see([]byte(text[:min(piece, len(text))]), clock)
+		f.observe([]byte(text[:min(piece, len(text))]), timer)
 	}
-	return clock.running
+	return timer.running
 }
 
 const (
@@ -29,8 +29,8 @@ func TestTheClockRunsOnlyWhileHeadersAreOwed(t *testing.T) {
 		settings: true, settings + request: false, request + request[:10]: true, request + begun: true, request + begun + settings: true,
 		request + begun + ended: false, request + halfData: false, request + halfData + "d" + "\x00": true, halfData: true,
 	} {
-		if got := watch(preface+frames, 1<<10); got != want {
-			t.Errorf("after %q the clock runs: %v", frames, got)
+		if got := startStallTimer(preface+frames, 1<<10); got != want {
+			t.Errorf("after %q the timer runs: %v", frames, got)
 		}
 	}
 }
@@ -38,7 +38,7 @@ func TestTheClockRunsOnlyWhileHeadersAreOwed(t *testing.T) {
 func FuzzFramesInAnyPieces(f *testing.F) {
 	f.Add(settings+request+begun+ended+halfData, uint8(4))
 	f.Fuzz(func(t *testing.T, frames string, piece uint8) {
-		if watch(preface+frames, int(piece)+1) != watch(preface+frames, 1<<20) {
+		if startStallTimer(preface+frames, int(piece)+1) != startStallTimer(preface+frames, 1<<20) {
 			t.Error("the pieces made a difference")
 		}
 	})

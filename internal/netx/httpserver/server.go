@@ -1,8 +1,8 @@
-// Package httpserver is a net/http server that is fit for strangers: every wait
-// on a visitor ends, in HTTP/1 and HTTP/2, with and without TLS. Start at [New].
+// Package httpserver is a net/http server that is safe to expose to the internet: every wait for a visitor has a
+// timeout, in HTTP/1 and HTTP/2, with and without TLS. Start at [New].
 //
-// net/http has timeouts only for a whole message, which would cut long streams,
-// and none for the headers of HTTP/2.
+// net/http's own timeouts cover a whole message, which would cut off long streams, and it has none for the headers
+// of HTTP/2.
 package httpserver
 
 import (
@@ -20,11 +20,14 @@ import (
 
 // Options configure a Server.
 type Options struct {
+	// Tracker limits the server's connections, and closes those that time out.
 	Tracker *connwatch.Tracker
 	// TLS, if not nil, makes the server speak HTTPS.
-	TLS         *tls.Config
+	TLS *tls.Config
+	// HeaderBytes is the size limit of a request's headers.
 	HeaderBytes int
-	// These are the times for a request's headers, between requests, and for a visitor who takes nothing.
+	// Header is the timeout for a request's headers, Idle for the wait between requests, and Stall for a visitor
+	// who reads nothing of a response.
 	Header, Idle, Stall time.Duration
 	Log                 *slog.Logger
 }
@@ -40,7 +43,7 @@ type Server struct {
 
 // New returns a Server that is ready to Serve.
 func New(options Options, handler http.Handler) *Server {
-	// TLS ends in a Conn, so net/http tells the versions apart by their first bytes.
+	// Conn terminates TLS, so net/http sees plain text and tells HTTP/1 from HTTP/2 by the first bytes.
 	protocols := new(http.Protocols)
 	protocols.SetHTTP1(true)
 	protocols.SetUnencryptedHTTP2(true)
@@ -65,7 +68,7 @@ func New(options Options, handler http.Handler) *Server {
 	return s
 }
 
-// Serve returns nil after Shutdown or Close.
+// Serve accepts connections from inner. It returns nil after Shutdown or Close.
 func (s *Server) Serve(inner net.Listener) error {
 	options := &s.options
 	if options.TLS != nil && len(options.TLS.NextProtos) == 0 {
@@ -102,7 +105,7 @@ func (s *Server) serveRequest(w http.ResponseWriter, req *http.Request) {
 	c := ConnOf(req)
 	req.TLS = c.tlsState
 	if req.ProtoMajor == 1 {
-		c.watched.HeaderArrived()
+		c.tracked.HeaderArrived()
 	} else {
 		stream := newStreamWriter(w, c)
 		defer stream.finish()
@@ -114,12 +117,12 @@ func (s *Server) serveRequest(w http.ResponseWriter, req *http.Request) {
 const (
 	// maxBodyTime is ample for the forms and JSON that a server reads itself.
 	maxBodyTime = 30 * time.Second
-	// maxLinger is how long an answered visitor may go on sending.
+	// maxLinger is how long a visitor may go on sending a body after the handler has returned.
 	maxLinger = 2 * time.Second
 )
 
-// BoundBody is for a handler that reads a small body, or none. Without it net/http
-// waits for ever for a body that was announced, even before it sends the answer.
+// BoundBody limits the time for reading a request's body, for a handler that reads a small body or none. Without
+// it net/http waits for ever for a body that was announced, even before it sends the response.
 func (s *Server) BoundBody(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		if req.ContentLength != 0 {

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// A streamWriter writes an HTTP/2 response. A visitor can hold that up by granting no
-// window, which the connection below cannot see.
+// A streamWriter writes an HTTP/2 response, with a timeout on each write. A visitor can block a write by granting
+// no flow-control window, which the underlying connection cannot detect.
 type streamWriter struct {
 	http.ResponseWriter
 	controller *http.ResponseController
@@ -20,18 +20,18 @@ func newStreamWriter(w http.ResponseWriter, conn *Conn) *streamWriter {
 func (s *streamWriter) Unwrap() http.ResponseWriter { return s.ResponseWriter }
 
 func (s *streamWriter) Write(p []byte) (int, error) {
-	defer s.watch()()
+	defer s.startStallTimer()()
 	return s.ResponseWriter.Write(p)
 }
 
 func (s *streamWriter) FlushError() error {
-	defer s.watch()()
+	defer s.startStallTimer()()
 	return s.controller.Flush()
 }
 
-// watch resets the stream unless its result is called in time. A write deadline
-// would also end a response that is merely waiting for its service.
-func (s *streamWriter) watch() (stop func()) {
+// startStallTimer resets the stream unless stop is called within Options.Stall. A write deadline would not do: it
+// also ends a response that is merely waiting for its service.
+func (s *streamWriter) startStallTimer() (stop func()) {
 	reset := make(chan struct{})
 	timer := time.AfterFunc(s.conn.options.Stall, func() {
 		defer close(reset)
@@ -45,9 +45,9 @@ func (s *streamWriter) watch() (stop func()) {
 	}
 }
 
-// finish bounds the writing of what net/http has buffered, which follows the handler's return.
+// finish sets a deadline for the bytes that net/http has buffered, and writes after the handler returns.
 func (s *streamWriter) finish() {
 	now := time.Now()
-	s.conn.answered.Store(&now)
+	s.conn.handlerReturned.Store(&now)
 	_ = s.controller.SetWriteDeadline(now.Add(s.conn.options.Stall))
 }

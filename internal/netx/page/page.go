@@ -1,4 +1,5 @@
-// Package page makes the short pages with which hvym itself answers a visitor.
+// Package page makes the short error pages with which hvym itself answers a visitor, such as "the tunnel is
+// offline". Start at [Page].
 package page
 
 import (

@@ -10,7 +10,8 @@ import (
 	"golang.org/x/net/http/httpproxy"
 )
 
-// ErrMalformedURL does not repeat the setting, which may hold a password.
+// ErrMalformedURL means that a proxy setting is not a URL. It does not quote the setting, which may hold a
+// password.
 var ErrMalformedURL = errors.New("the proxy setting is not a URL")
 
 // FromAllProxy returns the proxy in ALL_PROXY, which net/http does not read. It
@@ -38,11 +39,11 @@ func isExempt(target *url.URL) bool {
 	return via == nil
 }
 
-// getenv prefers upper case, as net/http does.
+// getenv reads a variable by its upper-case name, or else its lower-case one, as net/http does.
 func getenv(name string) string { return cmp.Or(os.Getenv(name), os.Getenv(strings.ToLower(name))) }
 
-// IsMalformed reports whether via must be neither dialled nor shown. After an unescaped
-// "/", "?" or "#" in a password, the user name and the password's start pass for the host.
+// IsMalformed reports whether via is a proxy URL that must be neither dialled nor shown. If a password has an
+// unescaped "/", "?" or "#", the user name and the start of the password are parsed as the host.
 func IsMalformed(via *url.URL) bool {
 	return via.Hostname() == "" || strings.Contains(via.Path+via.RawQuery+via.Fragment, "@")
 }

@@ -80,7 +80,7 @@ func connectHTTP(conn net.Conn, via *url.URL, address string) error {
 	if err := req.Write(conn); err != nil {
 		return fmt.Errorf("writing to the proxy %s: %w", via.Host, err)
 	}
-	// We speak first on the connection, so nothing can follow the reply into this buffer.
+	// Our caller sends first on the connection, so nothing can follow the reply into this buffer.
 	resp, err := http.ReadResponse(bufio.NewReader(io.LimitReader(conn, maxReply)), req) //nolint:bodyclose // the body is the connection
 	if err != nil {
 		return fmt.Errorf("reading from the proxy %s: %.200s", via.Host, err.Error()) // it quotes the reply

@@ -14,7 +14,7 @@ const (
 	socksVersion   = 5
 	methodNone     = 0
 	methodPassword = 2
-	succeeded      = 0
+	authSucceeded  = 0
 )
 
 // socksFailures are the reply codes of RFC 1928, section 6.
@@ -39,7 +39,7 @@ func connectSOCKS(conn net.Conn, via *url.URL, address string) error {
 		password, _ := via.User.Password()
 		auth = &proxy.Auth{User: via.User.Username(), Password: password}
 	}
-	recorded := &recorder{Conn: conn}
+	recorded := &recordingConn{Conn: conn}
 	dialer, err := proxy.SOCKS5("tcp", conn.RemoteAddr().String(), auth, recorded)
 	if err == nil {
 		_, err = dialer.Dial("tcp", address)
@@ -68,7 +68,7 @@ func socksFailure(replies []byte, hasPassword bool) (status int, reason string) 
 		return http.StatusProxyAuthRequired, "it does not offer authentication by user name and password"
 	case len(rest) < 2:
 		return 0, ""
-	case rest[1] != succeeded:
+	case rest[1] != authSucceeded:
 		return http.StatusProxyAuthRequired, "authentication failed: the user name or password is wrong"
 	default:
 		rest = rest[2:]
@@ -80,17 +80,17 @@ func socksFailure(replies []byte, hasPassword bool) (status int, reason string) 
 	return failure.status, failure.reason
 }
 
-// A recorder keeps a SOCKS proxy's replies, because x/net's errors are only text.
+// A recordingConn keeps a SOCKS proxy's replies, because x/net's errors are only text.
 // It is also the dialer that hands x/net the open connection.
-type recorder struct {
+type recordingConn struct {
 	net.Conn
 	replies []byte // x/net reads a few hundred bytes at most
 }
 
-func (r *recorder) Read(p []byte) (int, error) {
+func (r *recordingConn) Read(p []byte) (int, error) {
 	n, err := r.Conn.Read(p)
 	r.replies = append(r.replies, p[:n]...)
 	return n, err
 }
 
-func (r *recorder) Dial(_, _ string) (net.Conn, error) { return r, nil }
+func (r *recordingConn) Dial(_, _ string) (net.Conn, error) { return r, nil }

@@ -20,7 +20,7 @@ const (
 	undelayedBlocks = 2
 )
 
-// packet is one read on its way.
+// packet is the data of one read, waiting to be delivered.
 type packet struct {
 	data    []byte
 	arrival time.Time
@@ -38,14 +38,13 @@ type flow struct {
 	thawed chan struct{} // nil unless frozen
 }
 
-// carry moves one direction until its end. After budget bytes, unless that is
-// Never, it freezes the flow.
+// carry forwards one direction until it ends. After budget bytes, unless that is Never, it freezes the flow.
 func (fl *flow) carry(dst, src *net.TCPConn, p *path, budget int64) {
 	packets := make(chan packet, packetLimit(p))
 	blocks := newBlocks(p)
 	var reader sync.WaitGroup
 	defer reader.Wait()
-	reader.Go(func() { fl.take(src, p, packets, blocks) })
+	reader.Go(func() { fl.readPackets(src, p, packets, blocks) })
 
 	write := func(data []byte) bool {
 		if !fl.awaitThaw() {
@@ -79,9 +78,9 @@ func (fl *flow) carry(dst, src *net.TCPConn, p *path, budget int64) {
 	}
 }
 
-// take reads from src as fast as the path has room. Reads share blocks, so
+// readPackets reads from src as fast as the path has room. Reads share blocks, so
 // that many small ones hold little memory.
-func (fl *flow) take(src *net.TCPConn, p *path, packets chan<- packet, blocks chan []byte) {
+func (fl *flow) readPackets(src *net.TCPConn, p *path, packets chan<- packet, blocks chan []byte) {
 	defer close(packets)
 	size := p.readSize()
 	var block, rest []byte
@@ -98,7 +97,7 @@ func (fl *flow) take(src *net.TCPConn, p *path, packets chan<- packet, blocks ch
 			rest = block
 		}
 		n, err := src.Read(rest[:min(size, len(rest))])
-		arrival, room := p.book(n)
+		arrival, room := p.schedule(n)
 		pk := packet{data: rest[:n], arrival: arrival, err: err}
 		if rest = rest[n:]; len(rest) == 0 {
 			pk.spent, block = block, nil
@@ -138,7 +137,7 @@ func newBlocks(p *path) chan []byte {
 	return blocks
 }
 
-// sleepUntil reports false if the flow ended first.
+// sleepUntil waits until when. It reports false if the flow ended first.
 func (fl *flow) sleepUntil(when time.Time) bool {
 	wait := time.Until(when)
 	if wait <= 0 {
@@ -154,7 +153,7 @@ func (fl *flow) sleepUntil(when time.Time) bool {
 	}
 }
 
-// awaitThaw reports false if the flow ended first.
+// awaitThaw waits while the flow is frozen. It reports false if the flow ended first.
 func (fl *flow) awaitThaw() bool {
 	fl.mu.Lock()
 	thawed := fl.thawed

@@ -1,5 +1,5 @@
 // Package netsim is a loopback TCP forwarder that behaves like a distant, slow
-// or broken network, for tests and benchmarks. Start with Listen.
+// or broken network, for tests and benchmarks. Start at [Listen].
 //
 // It shows the effect of windows and queues. It loses no packets, so it says
 // nothing about congestion control.
@@ -164,8 +164,8 @@ func (f *Forwarder) forward(near *net.TCPConn) {
 	both.Wait()
 }
 
-// add returns the bytes that fl may deliver from the target, and false once
-// the forwarder is closed.
+// add registers fl. It returns how many bytes fl may deliver from the target before it freezes, or Never. It
+// reports false once the forwarder is closed.
 func (f *Forwarder) add(fl *flow) (budget int64, ok bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()

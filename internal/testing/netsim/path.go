@@ -12,7 +12,7 @@ type path struct {
 	carried atomic.Int64
 
 	mu   sync.Mutex
-	free time.Time // when the bytes booked so far have passed the rate limit
+	free time.Time // when the bytes scheduled so far have passed the rate limit
 }
 
 // readSize is how much to take from a sender at once. Under a rate limit that
@@ -24,9 +24,9 @@ func (p *path) readSize() int {
 	return int(min(max(p.Rate/500, 1500), int64(p.Queue), maxRead))
 }
 
-// book queues n bytes. It returns when they reach the other end, and when the
+// schedule queues n bytes. It returns when they reach the other end, and when the
 // queue has room for their sender again.
-func (p *path) book(n int) (arrival, room time.Time) {
+func (p *path) schedule(n int) (arrival, room time.Time) {
 	now := time.Now()
 	if p.Rate <= 0 {
 		return now.Add(p.Delay), now

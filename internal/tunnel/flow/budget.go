@@ -2,8 +2,8 @@ package flow
 
 import "sync"
 
-// A Budget is the memory that a set of windows may grow into.
-// It is safe for concurrent use.
+// A Budget is the memory that a set of windows may use, in total, beyond their initial size. It is safe for
+// concurrent use.
 type Budget struct {
 	parent *Budget
 
@@ -24,9 +24,8 @@ func (b *Budget) Free() int {
 	return b.free
 }
 
-// take gives a window that already holds some bytes up to want more. It stops
-// where the window would hold more than is left, so early streams cannot leave
-// later ones with nothing.
+// take returns how many more bytes, up to want, a window gets that already has held bytes of the budget. No window
+// may hold more than remains free, so early streams cannot leave later ones with nothing.
 func (b *Budget) take(want, held int) int {
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -1,9 +1,9 @@
-// Package flow decides how many bytes a stream's peer may send. It is pure
-// accounting: package mux carries its decisions over the link.
+// Package flow decides how many bytes a stream's peer may send, which is called its credit. It only keeps the
+// accounts: package mux sends its decisions over the link.
 //
-// No fixed window both fills a long pipe and stays small when nobody reads.
-// So a [Window] starts at [Initial] and follows the rate at which its reader
-// drains it, taking the difference from a [Budget].
+// A fixed receive window is either too small for a fast link with a long round trip, or wastes memory when nobody
+// reads. So a [Window] starts at [Initial] and follows the rate at which its reader drains it, taking the
+// difference from a [Budget].
 package flow
 
 import (
@@ -16,29 +16,28 @@ const (
 	// being told. It is part of the wire protocol.
 	Initial = 64 << 10
 
-	// A window grows while its reader drains it within growWithin round trips,
-	// and shrinks when that takes longer than shrinkBeyond. More would only
-	// queue in front of other streams.
+	// A window grows while its reader drains it within growWithin round trips, and shrinks when that takes more
+	// than shrinkBeyond. A larger window would only queue data in front of other streams.
 	growWithin   = 4
 	shrinkBeyond = 8
 
-	// On a very short link the scheduler, not the wire, sets the round trip.
-	// Only a stream that has moved provenBytes gets this allowance: socket
-	// buffers swallow less than that from a visitor who never reads.
+	// schedulingDelay is the least round trip assumed for a stream that has carried bulkThreshold bytes, since on
+	// a very fast network goroutine scheduling takes longer than the wire. The threshold is more than socket
+	// buffers absorb for a visitor who never reads, so such a visitor gets no larger window.
 	schedulingDelay = 5 * time.Millisecond
-	provenBytes     = 512 << 10
+	bulkThreshold   = 512 << 10
 
-	// Below this round trip a stream makes do with half of Initial until it has
-	// moved provenBytes. That takes 15 round trips.
-	shortLink = time.Millisecond
+	// Below shortRoundTrip a stream is granted only half of Initial until it has carried bulkThreshold bytes. That
+	// takes 15 round trips.
+	shortRoundTrip = time.Millisecond
 )
 
 // ErrOverdrawn means that the peer spent or returned credit that it did not have.
 var ErrOverdrawn = errors.New("the peer went beyond its credit")
 
-// A Window is the receiving side's account of one stream. Each of its bytes is
-// credit at the peer, waiting for the reader, drained and not yet granted
-// again, or withheld. It is not safe for concurrent use.
+// A Window is the receiving side's account of one stream. Each of its bytes is in one of four states: credit that
+// the peer holds, buffered for the reader, drained (read) but not yet granted again, or withheld from the peer. It
+// is not safe for concurrent use.
 type Window struct {
 	budget *Budget
 
@@ -79,10 +78,10 @@ func (w *Window) Drain(n int) bool {
 
 // Grant resizes the window to the reader's pace and returns the credit to send.
 func (w *Window) Grant(now time.Time, roundTrip time.Duration) int {
-	if w.total >= provenBytes {
+	if w.total >= bulkThreshold {
 		roundTrip = max(roundTrip, schedulingDelay)
 	}
-	if roundTrip > 0 && roundTrip < shortLink {
+	if roundTrip > 0 && roundTrip < shortRoundTrip {
 		withhold := min(w.drained, Initial/2-w.withheld)
 		w.withheld += withhold
 		return w.regrant(-withhold, now)
@@ -109,7 +108,8 @@ func (w *Window) regrant(extra int, now time.Time) int {
 	return grant
 }
 
-// ForgetProof is for a stream that gets another reader.
+// ForgetProof resets the count of bytes read, so that the stream no longer counts as a bulk transfer. Call it when
+// the stream gets another reader.
 func (w *Window) ForgetProof() { w.total = 0 }
 
 // Return accounts for n bytes of credit that an idle sender hands back, and
@@ -124,7 +124,7 @@ func (w *Window) Return(n int) (int, error) {
 	shrink := min(n, w.size-Initial)
 	w.budget.give(shrink)
 	w.size -= shrink
-	// A smaller window can make drained bytes due, and no Drain may follow.
+	// Drained bytes are granted now: the smaller window may need them, and no Drain may follow.
 	grant := n - shrink + w.drained
 	w.credit += grant
 	w.drained = 0

@@ -166,11 +166,11 @@ func TestOnAShortLinkAWindowWaitsForProof(t *testing.T) {
 	now := time.Unix(0, 0)
 	w := NewWindow(NewBudget(64<<20, nil), now)
 	credit := Initial
-	for drained := piece; drained <= provenBytes; drained += piece {
+	for drained := piece; drained <= bulkThreshold; drained += piece {
 		now = now.Add(time.Microsecond)
 		w.Drain(piece)
-		credit += w.Grant(now, shortLink/2) - piece
-		if drained > piece && drained < provenBytes && credit != Initial/2 {
+		credit += w.Grant(now, shortRoundTrip/2) - piece
+		if drained > piece && drained < bulkThreshold && credit != Initial/2 {
 			t.Fatalf("the credit is %d after %d bytes", credit, drained)
 		}
 	}

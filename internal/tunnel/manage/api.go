@@ -1,5 +1,6 @@
-// Package manage carries management calls: JSON over HTTP/1.1, on a stream of a
-// link whose key is proved, so that nothing that authorises a call can be replayed.
+// Package manage carries management calls, such as claiming a name or banning a key. A call is JSON over HTTP/1.1,
+// on a stream of a link. The link's handshake has proved the caller's key, so a call holds no credential that
+// could be replayed.
 //
 // A relay's features add their calls to an [API] with [Handle]. A client makes them with [Call].
 package manage
@@ -23,13 +24,13 @@ import (
 
 const (
 	maxRequest = 128 << 10
-	// maxReply holds a list of a few hundred thousand tunnels.
+	// maxReply is large enough for a list of a few hundred thousand tunnels.
 	maxReply = 128 << 20
-	// callLimit bounds a call from its first byte to its last.
-	callLimit = time.Minute
+	// callTimeout bounds a call from its first byte to its last.
+	callTimeout = time.Minute
 )
 
-// A Role is what a caller must be.
+// A Role is the standing that a caller needs for a call.
 type Role int
 
 // The roles, each of which includes those before it.
@@ -39,7 +40,7 @@ const (
 	Admin
 )
 
-// Roles tells who is what.
+// Roles tells an API which keys are admitted, and which are admins.
 type Roles interface {
 	Admit(identity.Address) *tunnel.Refusal
 	IsAdmin(identity.Address) bool
@@ -50,7 +51,7 @@ type Request[In any] struct {
 	// Caller has proved that it holds this key.
 	Caller identity.Address
 	Body   In
-	// Path returns a wildcard of the call's pattern.
+	// Path returns the value of a wildcard in the call's pattern, as http.Request.PathValue does.
 	Path func(name string) string
 }
 
@@ -85,7 +86,7 @@ func Handle[In, Out any](api *API, pattern string, role Role, answer func(contex
 		if err == nil {
 			err = decode(req.Body, &call.Body)
 		}
-		if err == nil { // again, since the caller chose when the body ended
+		if err == nil { // again, since a caller could delay the body until after losing its role
 			err = api.authorise(call.Caller, role)
 		}
 		if err == nil {
@@ -98,7 +99,7 @@ func Handle[In, Out any](api *API, pattern string, role Role, answer func(contex
 	})
 }
 
-// Address reads the wildcard "address".
+// Address parses the path's wildcard {address} as a Stellar address.
 func (r Request[In]) Address() (identity.Address, error) {
 	address, err := identity.ParseAddress(r.Path("address"))
 	if err != nil {
@@ -140,26 +141,27 @@ func (api *API) reply(w http.ResponseWriter, out any, err error) {
 		w.WriteHeader(refusal.Status())
 		out = refusal
 	}
-	_ = json.NewEncoder(w).Encode(out) // to memory
+	_ = json.NewEncoder(w).Encode(out) // w is a responseBuffer, which cannot fail
 }
 
 // Serve answers the call on conn, which caller opened.
 func (api *API) Serve(ctx context.Context, conn net.Conn, caller identity.Address) {
-	ctx, cancel := context.WithTimeout(context.WithValue(ctx, callerKey{}, caller), callLimit)
+	ctx, cancel := context.WithTimeout(context.WithValue(ctx, callerKey{}, caller), callTimeout)
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	httpproxy.ServeOne(ctx, conn, func(req *http.Request) *http.Response {
-		r := &recorder{header: http.Header{"Content-Type": {"application/json"}}, status: http.StatusOK}
+		r := &responseBuffer{header: http.Header{"Content-Type": {"application/json"}}, status: http.StatusOK}
 		api.routes.ServeHTTP(r, req)
 		return &http.Response{StatusCode: r.status, Header: r.header, ContentLength: int64(r.Len()), Body: io.NopCloser(r)}
 	})
 }
 
-type recorder struct {
+// A responseBuffer is an http.ResponseWriter that keeps the response in memory.
+type responseBuffer struct {
 	bytes.Buffer
 	header http.Header
 	status int
 }
 
-func (r *recorder) Header() http.Header    { return r.header }
-func (r *recorder) WriteHeader(status int) { r.status = status }
+func (r *responseBuffer) Header() http.Header    { return r.header }
+func (r *responseBuffer) WriteHeader(status int) { r.status = status }

@@ -18,10 +18,10 @@ type StreamOpener interface {
 	Open(tunnel.StreamHeader) (net.Conn, error)
 }
 
-// Call sends in, unless it is nil, and decodes the reply. If the relay says no,
-// the error is a *tunnel.Refusal.
+// Call makes one management call, with in as its JSON body unless that is nil, and decodes the reply. If the relay
+// refuses, the error is a *tunnel.Refusal.
 func Call[Out any](ctx context.Context, link StreamOpener, method, path string, in any) (out Out, err error) {
-	ctx, cancel := context.WithTimeout(ctx, callLimit)
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	var body []byte
 	if in != nil {

@@ -9,7 +9,7 @@ import (
 	"io"
 )
 
-// MaxMessage bounds one control message. A renewal holds a token of up to 64 KiB.
+// MaxMessage is the size limit of one control message. It leaves room for a renewal, whose token may be 64 KiB.
 const MaxMessage = 128 << 10
 
 // The control messages that this package handles. It passes all others on.
@@ -43,7 +43,7 @@ type Message struct {
 // ends. The caller must keep receiving, or the link stalls.
 func (l *Link) Messages() <-chan Message { return l.messages }
 
-// Send writes v as a control message, ahead of streams that wait for their turn.
+// Send writes v as a JSON control message. Unlike stream data, it does not wait for room in the send queue.
 func (l *Link) Send(v any) error {
 	if err := l.Err(); err != nil {
 		return err
@@ -55,7 +55,7 @@ func (l *Link) Send(v any) error {
 	if len(line) >= MaxMessage {
 		return fmt.Errorf("a control message of %d bytes is over the limit of %d", len(line), MaxMessage)
 	}
-	l.pulse.spoke.Store(true)
+	l.keepalive.sentControl.Store(true)
 	return l.sendData(controlID, append(line, '\n'))
 }
 
@@ -77,7 +77,8 @@ func (l *Link) readControl() {
 	l.fail(ErrLost)
 }
 
-// splitLines yields whole lines only: half a message is a lost connection, not bad JSON.
+// splitLines is a bufio.SplitFunc that yields whole lines only, so that half a message is reported as a lost
+// connection and not as bad JSON.
 func (l *Link) splitLines(data []byte, atEOF bool) (int, []byte, error) {
 	if line, _, whole := bytes.Cut(data, []byte{'\n'}); whole {
 		l.controlBacklog.Add(-int64(len(line) + 1))
@@ -94,7 +95,7 @@ func (l *Link) handle(line []byte) error {
 		return nil // read on, so that CloseWith sees the peer hang up
 	}
 	var m control
-	// A message of another layer may use one of these field names for another type.
+	// A message for the layer above may give one of these field names a value of another JSON type.
 	var otherType *json.UnmarshalTypeError
 	if err := json.Unmarshal(line, &m); err != nil && !errors.As(err, &otherType) {
 		return violation("a control message that is not JSON")
@@ -111,7 +112,7 @@ func (l *Link) handle(line []byte) error {
 	case typePing:
 		_ = l.Send(control{Type: typePong})
 	case typePong:
-		if l.pulse.answered() {
+		if l.keepalive.recordPong() {
 			l.ping()
 		}
 	case typeClose:

@@ -11,19 +11,20 @@ import (
 // maxCredit bounds what a peer may grant one stream.
 const maxCredit = 1 << 29
 
-// receive accounts for a frame whose header has arrived.
+// receive applies an incoming frame's header: it charges the data against the peer's credit, and notes ACK and
+// FIN.
 func (s *Stream) receive(f frame) error {
 	s.mu.Lock()
 	err := s.window.Receive(f.body)
 	s.acknowledged = s.acknowledged || f.flags&flagACK != 0
 	acknowledged := s.acknowledged
-	// yamux never sees the data, so its window is reopened here, for peers that heed it.
+	// yamux never sees the data, so its window is reopened here, for peers that obey that window.
 	if s.unreported += f.body; s.unreported >= yamuxRefill && err == nil {
 		s.unreported -= yamuxRefill
 		_ = s.link.sendFrame(windowUpdate(s.id, 0, yamuxRefill), nil) // a failure ends the link
 	}
-	if acknowledged && s.finWaits {
-		s.finWaits = false
+	if acknowledged && s.finAwaitsACK {
+		s.finAwaitsACK = false
 		go s.sendFIN()
 	}
 	s.mu.Unlock()
@@ -33,7 +34,8 @@ func (s *Stream) receive(f frame) error {
 	if f.flags&flagFIN == 0 {
 		return nil
 	}
-	// yamux would remember such a stream for ever, and the data would outlast its window.
+	// After a FIN without an ACK yamux would never free the stream. Data with a FIN would be buffered after the
+	// stream's window has gone back to the budget.
 	if !acknowledged || f.body > 0 {
 		return violation("stream %d: FIN before ACK, or with data", s.id)
 	}
@@ -41,9 +43,9 @@ func (s *Stream) receive(f frame) error {
 	return nil
 }
 
-// drainLastRead grants the peer new credit once enough has been read. Bytes
-// count only when the reader comes back for more: one that is stuck still holds them.
-func (s *Stream) drainLastRead() {
+// grantCredit sends the peer new credit once enough has been read. The bytes of one Read count only at the next,
+// since a reader that is blocked elsewhere still holds them in memory.
+func (s *Stream) grantCredit() {
 	grant := 0
 	s.mu.Lock()
 	if s.lastRead > 0 && s.window.Drain(s.lastRead) && s.readErr == nil {
@@ -51,11 +53,12 @@ func (s *Stream) drainLastRead() {
 	}
 	s.lastRead = 0
 	s.mu.Unlock()
-	s.sendBytes(typeCredit, grant)
+	s.sendCreditMessage(typeCredit, grant)
 }
 
-// takeTurn waits until up to want bytes have both credit and room in the queue.
-func (s *Stream) takeTurn(ctx context.Context, want int) (int, error) {
+// reserve waits until the stream has credit and the send queue has room. It takes both for up to want bytes, and
+// returns how many.
+func (s *Stream) reserve(ctx context.Context, want int) (int, error) {
 	if err := context.Cause(ctx); err != nil {
 		return 0, err
 	}
@@ -98,10 +101,10 @@ func (s *Stream) addCredit(n int) error {
 func (s *Stream) handle(m control) error {
 	switch m.Type {
 	case typeEnd:
-		s.settle(io.EOF)
+		s.endReading(io.EOF)
 	case typeAbort:
 		s.cancel(ErrAborted)
-		s.settle(ErrAborted)
+		s.endReading(ErrAborted)
 	case typeCredit:
 		return s.addCredit(m.Bytes)
 	case typeReturn:
@@ -111,14 +114,14 @@ func (s *Stream) handle(m control) error {
 		if err != nil {
 			return violation("stream %d: %w", s.id, err)
 		}
-		s.sendBytes(typeCredit, grant)
+		s.sendCreditMessage(typeCredit, grant)
 	}
 	return nil
 }
 
-// rest runs on each tick. A stream that was idle since the last one gives back
-// its spare credit, so that a finished transfer costs nothing.
-func (s *Stream) rest() {
+// returnIdleCredit gives back the stream's credit above flow.Initial, if it has written nothing since the last
+// keepalive tick. The peer can then use that part of its memory budget for other streams.
+func (s *Stream) returnIdleCredit() {
 	s.mu.Lock()
 	spare := 0
 	if !s.wrote && s.credit > flow.Initial {
@@ -126,17 +129,18 @@ func (s *Stream) rest() {
 	}
 	s.wrote = false
 	s.mu.Unlock()
-	s.sendBytes(typeReturn, spare)
+	s.sendCreditMessage(typeReturn, spare)
 }
 
-func (s *Stream) sendBytes(kind string, n int) {
+func (s *Stream) sendCreditMessage(kind string, n int) {
 	if n > 0 {
 		_ = s.link.Send(control{Type: kind, Stream: s.id, Bytes: n}) // a failure ends the link
 	}
 }
 
-// Recycle prepares the stream for another exchange, which must earn its own window.
-// It reports false unless both directions are open and the window has not grown.
+// Recycle reports whether the stream can carry another request: it must still be readable, and its window must not
+// have grown. It also resets the count of bytes read, so that many small responses are not taken for one bulk
+// transfer.
 func (s *Stream) Recycle() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()

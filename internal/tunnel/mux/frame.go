@@ -2,7 +2,7 @@ package mux
 
 import "encoding/binary"
 
-// The parts of the yamux frame header that the guard and the queue look at.
+// The parts of the yamux frame header that this package reads and writes.
 const (
 	headerSize = 12
 

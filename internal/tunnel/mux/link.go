@@ -1,11 +1,12 @@
-// Package mux carries many streams over one connection, with yamux.
+// Package mux carries many streams over one connection, in yamux's frame format. Start at [Link] and [Stream].
 //
-// Start at [Link] and [Stream]. They add what yamux lacks: a true end and an
-// abort for each stream, credit under a budget (package flow), turns for
-// writers, and a keepalive that a full link cannot starve. Control messages
-// (control.go) carry these. Below yamux, guard.go holds the peer to its limits
-// before anything is buffered, and queue.go joins frames into few writes. Both
-// move a stream's data themselves, which leaves yamux its opening and closing.
+// The yamux library opens and closes the streams. This package adds what it lacks: a clean end that can be told
+// from an abort, receive windows that grow within a memory budget (package flow), fair turns for writers, and a
+// keepalive that still works on a saturated link. Messages on a control stream (control.go) carry these.
+//
+// Stream data bypasses the library. framereader.go checks each incoming frame against the peer's limits before
+// anything is buffered, and queue.go joins outgoing frames into few writes. docs/protocol.md lists the departures
+// from stock yamux.
 package mux
 
 import (
@@ -25,11 +26,12 @@ const (
 	// DefaultSilence is how long a link may deliver nothing before it counts as dead.
 	DefaultSilence = 30 * time.Second
 
-	// linkBudget is what all windows of a link may grow by. One stream can take
-	// half, which fills 2.5 Gbit/s at 100 ms.
+	// linkBudget is how much the receive windows of one link may grow, in total. One stream can take half, which
+	// is enough for 2.5 Gbit/s at a round trip of 100 ms.
 	linkBudget = 64 << 20
 
-	// yamuxWindow keeps yamux's own fixed window out of the way of package flow.
+	// yamuxWindow is so large that yamux's own fixed window never limits a sender: package flow does that. The
+	// window is reopened after every yamuxRefill bytes.
 	yamuxWindow = 1 << 30
 	yamuxRefill = yamuxWindow / 4
 
@@ -39,14 +41,14 @@ const (
 
 // Config sets up one end of a link.
 type Config struct {
-	// MaxOpen and MaxAccept limit the live streams that this end and the peer opened.
+	// MaxOpen limits the live streams that this end has opened, and MaxAccept those that the peer has opened.
 	MaxOpen, MaxAccept int
 	// OnStream serves, and must close, each stream that the peer opens.
 	// It runs in its own goroutine.
 	OnStream func(*Stream)
-	// Silence replaces DefaultSilence.
+	// Silence is how long the link may receive nothing before it fails. Zero means DefaultSilence.
 	Silence time.Duration
-	// Budget, if not nil, is shared with other links.
+	// Budget, if not nil, is a limit on the growth of windows that this link shares with others.
 	Budget *flow.Budget
 }
 
@@ -61,7 +63,7 @@ type Link struct {
 	queue     *sendQueue
 	budget    *flow.Budget
 	messages  chan Message
-	pulse     pulse
+	keepalive keepalive
 
 	ctx    context.Context
 	cancel context.CancelCauseFunc
@@ -108,7 +110,7 @@ func start(ctx context.Context, conn io.ReadWriteCloser, config Config, isClient
 	close(l.started)
 	go l.queue.run(l.session.CloseChan())
 	_ = l.Send(control{Type: typeSettings, Streams: config.MaxAccept}) // a failure ends the link
-	l.startPulse()
+	l.startKeepalive()
 	go l.readControl()
 	return l, nil
 }
@@ -125,7 +127,7 @@ func (l *Link) startSession(ctx context.Context, conn io.ReadWriteCloser) (err e
 		io.Reader
 		io.Writer
 		io.Closer
-	}{&guard{link: l, source: conn}, l.queue, conn}
+	}{&frameReader{link: l, source: conn}, l.queue, conn}
 
 	if l.isClient {
 		if l.session, err = yamux.Client(below, config); err == nil {
@@ -139,7 +141,7 @@ func (l *Link) startSession(ctx context.Context, conn io.ReadWriteCloser) (err e
 
 // Open starts a stream. It costs no round trip.
 func (l *Link) Open() (*Stream, error) {
-	// Holding the lock keeps the guard from seeing an answer before the stream is known.
+	// Holding the lock keeps the frameReader from seeing an answer before the stream is known.
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if err := l.Err(); err != nil {
@@ -153,7 +155,7 @@ func (l *Link) Open() (*Stream, error) {
 	}
 	raw, err := l.session.OpenStream()
 	if err != nil {
-		_ = l.transport.Close() // also when stream ids run out: a new link starts afresh
+		_ = l.transport.Close() // also when stream IDs run out, since only a new link has more
 		return nil, ErrLost
 	}
 	s := newStream(l, raw.StreamID(), false)
@@ -170,7 +172,7 @@ func (l *Link) StopOpening() {
 	l.draining = true
 }
 
-// accept serves the next stream that the guard has let through.
+// accept takes from yamux a stream that the frameReader has admitted, and passes it to OnStream.
 func (l *Link) accept() {
 	select {
 	case <-l.started:
@@ -203,7 +205,7 @@ func (l *Link) liveStreams() []*Stream {
 	return streams
 }
 
-// forget frees the place of a stream that both ends have closed.
+// forget removes a stream that both ends have closed, so that it no longer counts against the limits.
 func (l *Link) forget(s *Stream) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -270,12 +272,12 @@ func (l *Link) fail(cause error) {
 	_ = l.transport.Close() // yamux then stops by itself
 }
 
-// end fails every stream. The first cause stands.
+// end marks the link as ended and fails every stream. Only the first call's cause is kept.
 func (l *Link) end(cause error) {
 	l.cancel(cause)
-	l.pulse.stop()
+	l.keepalive.stop()
 	for _, s := range l.liveStreams() {
-		s.settle(l.Err())
+		s.endReading(l.Err())
 		s.markClosed(byPeer)
 	}
 }

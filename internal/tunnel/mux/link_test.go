@@ -170,10 +170,10 @@ func TestAnIdleStreamGivesItsCreditBack(t *testing.T) {
 		_, _ = s.Write(make([]byte, size))
 		sent <- s
 	})
-	server.pulse.mu.Lock()
-	server.pulse.unanswered = 0
-	server.pulse.mu.Unlock()
-	server.pulse.roundTrip.Store(int64(time.Hour)) // any pace is then fast enough to grow
+	server.keepalive.mu.Lock()
+	server.keepalive.unanswered = 0
+	server.keepalive.mu.Unlock()
+	server.keepalive.roundTrip.Store(int64(time.Hour)) // any pace is then fast enough to grow
 	s := open(t, server)
 	_, _ = s.Write([]byte{1})
 	_, err := io.CopyN(io.Discard, s, size)
@@ -185,8 +185,8 @@ func TestAnIdleStreamGivesItsCreditBack(t *testing.T) {
 	defer sender.Close()
 	check(t, server.Send(control{Type: "credit has arrived"}))
 	<-client.Messages()
-	sender.rest()
-	sender.rest()
+	sender.returnIdleCredit()
+	sender.returnIdleCredit()
 	check(t, client.Send(control{Type: "the return has arrived"}))
 	<-server.Messages()
 	if held := budgetSize - budget.Free(); held > 1<<20 {

@@ -14,17 +14,18 @@ const (
 	// maxFrame is the most that a stream writes in one turn.
 	maxFrame = 64 << 10
 
-	// maxBatch bounds the data frames that wait for the connection, and so
-	// what a control message can find in front of it.
+	// maxBatch limits the stream data that waits to be written, and so how much a control message can queue
+	// behind.
 	maxBatch = 4 * (headerSize + maxFrame)
 
-	// enoughFrames make the cost of a write small beside theirs.
-	enoughFrames = 12
+	// flushAtFrames is how many waiting frames start a write at once. With that many, the system call costs little
+	// per frame.
+	flushAtFrames = 12
 
-	// A frame that follows a write this closely is not a lone one.
-	busyWithin = 200 * time.Microsecond
+	// A link counts as busy if a frame follows the last write within busyInterval. More are then likely to follow.
+	busyInterval = 200 * time.Microsecond
 
-	// maxQueued is reached only by a peer that provokes replies and does not read them.
+	// maxQueued limits the whole queue. Only a peer that provokes replies and does not read them reaches it.
 	maxQueued = maxBatch + 1<<20
 )
 
@@ -37,11 +38,11 @@ type batch struct {
 	streamData int // how much of sendQueue.room it occupies
 }
 
-// A sendQueue takes frames without ever blocking, and writes all that gathered
-// during the last write as one. A lone frame leaves at once.
+// A sendQueue accepts frames without blocking, and writes all that arrived during one write together in the next.
+// On an idle link a frame is written at once.
 //
-// Data comes here straight from its stream: by way of yamux it would cost a
-// copy and two goroutine hand-offs. yamux adds the frames that open and close.
+// Stream data bypasses yamux's send loop, which would cost a copy and two goroutine hand-offs. yamux adds only the
+// frames that open and close streams.
 type sendQueue struct {
 	sink io.Writer
 	// room is acquired by a stream before each frame. It is first come, first
@@ -52,9 +53,9 @@ type sendQueue struct {
 	writing sync.Mutex
 	failed  bool
 
-	mu      sync.Mutex
-	hurried bool
-	pending *batch
+	mu           sync.Mutex
+	flushStarted bool
+	pending      *batch
 }
 
 func newSendQueue(sink io.Writer) *sendQueue {
@@ -77,7 +78,7 @@ func (q *sendQueue) add(header [headerSize]byte, body []byte) error {
 	}
 	b, f := q.pending, parseFrame(&header)
 	if len(b.bytes)+len(body) > maxQueued {
-		return violation("it does not read")
+		return violation("it keeps sending but does not read the replies")
 	}
 	if len(b.bytes)+len(body) > maxFrame && cap(b.bytes) < maxBatch {
 		b.bytes = slices.Grow(b.bytes, maxBatch) // in one step, which leaves less garbage
@@ -90,12 +91,12 @@ func (q *sendQueue) add(header [headerSize]byte, body []byte) error {
 		}
 	}
 	switch {
-	case b.frames >= enoughFrames && !q.hurried:
-		// run may be behind every busy stream in the scheduler's line. All requests
-		// would then travel as one convoy, and each end idle while the other works.
-		q.hurried = true
+	case b.frames >= flushAtFrames && !q.flushStarted:
+		// The goroutine of run may be scheduled only after every busy stream. All requests
+		// would then leave in one batch, and each end would idle while the other works.
+		q.flushStarted = true
 		go q.flush()
-	case len(body) > 0 || f.flags&(flagSYN|flagACK) == 0: // nobody waits for a bare SYN or ACK
+	case len(body) > 0 || f.flags&(flagSYN|flagACK) == 0: // a SYN or ACK without data leaves with the next frame
 		signal(q.wake)
 	}
 	return nil
@@ -106,7 +107,7 @@ func (q *sendQueue) run(stop <-chan struct{}) {
 	for lastFlush := (time.Time{}); ; lastFlush = time.Now() {
 		select {
 		case <-q.wake:
-			if time.Since(lastFlush) < busyWithin {
+			if time.Since(lastFlush) < busyInterval {
 				runtime.Gosched() // streams that are ready to write join this batch
 			}
 			q.flush()
@@ -116,14 +117,14 @@ func (q *sendQueue) run(stop <-chan struct{}) {
 	}
 }
 
-// flush writes what is pending. After a failed write it only stops taking more:
-// the reading side ends the link, once it has read the peer's last words.
+// flush writes the pending batch. After a failed write it writes nothing more, but leaves it to the reading side
+// to end the link, which may yet read why the peer closed it.
 func (q *sendQueue) flush() {
 	q.writing.Lock()
 	defer q.writing.Unlock()
 	q.mu.Lock()
 	b := q.pending
-	q.pending, q.hurried = nil, false
+	q.pending, q.flushStarted = nil, false
 	q.mu.Unlock()
 	if b == nil || q.failed {
 		return

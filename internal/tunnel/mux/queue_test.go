@@ -11,8 +11,8 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/flow"
 )
 
-// unsent returns a link whose frames stay in its queue.
-func unsent(t *testing.T) *Link {
+// linkWithBlockedQueue returns a link whose frames stay in its queue.
+func linkWithBlockedQueue(t *testing.T) *Link {
 	l := &Link{queue: newSendQueue(io.Discard), budget: flow.NewBudget(linkBudget, nil), transport: io.NopCloser(nil)}
 	l.queue.writing.Lock()
 	t.Cleanup(l.queue.writing.Unlock)
@@ -21,7 +21,7 @@ func unsent(t *testing.T) *Link {
 }
 
 func TestTinyWritesWaitForRoomInsteadOfEndingTheLink(t *testing.T) {
-	l := unsent(t)
+	l := linkWithBlockedQueue(t)
 	s := newStream(l, 3, true)
 	check(t, s.addCredit(maxQueued))
 	for range maxBatch / (headerSize + 1) {
@@ -35,7 +35,7 @@ func TestTinyWritesWaitForRoomInsteadOfEndingTheLink(t *testing.T) {
 }
 
 func TestAPeerThatDoesNotReadItsRepliesEndsTheLink(t *testing.T) {
-	l := unsent(t)
+	l := linkWithBlockedQueue(t)
 	for range maxQueued / headerSize {
 		check(t, l.handle([]byte(`{"type":"ping"}`)))
 	}
@@ -45,7 +45,7 @@ func TestAPeerThatDoesNotReadItsRepliesEndsTheLink(t *testing.T) {
 }
 
 func TestYamuxsOwnWindowIsReopened(t *testing.T) {
-	l := unsent(t)
+	l := linkWithBlockedQueue(t)
 	s := newStream(l, 3, true)
 	s.unreported = yamuxRefill - 1
 	check(t, s.receive(frame{stream: 3, body: 1}))
@@ -54,16 +54,28 @@ func TestYamuxsOwnWindowIsReopened(t *testing.T) {
 	}
 }
 
-func TestARecycledStreamEarnsItsWindowAnew(t *testing.T) {
+func TestARecycledStreamKeepsItsInitialWindow(t *testing.T) {
 	const exchange = 32 << 10
-	l := unsent(t)
-	l.pulse.roundTrip.Store(int64(100 * time.Microsecond))
+	l := linkWithBlockedQueue(t)
+	l.keepalive.roundTrip.Store(int64(100 * time.Microsecond))
 	s := newStream(l, 3, true)
 	for i := range 100 {
 		s.lastRead = exchange
-		s.drainLastRead()
+		s.grantCredit()
 		if !s.Recycle() {
 			t.Fatalf("after %d small exchanges the window is %d", i+1, s.window.Size())
 		}
+	}
+}
+
+func TestABareSYNOrACKLeavesWithTheNextFrame(t *testing.T) {
+	l := linkWithBlockedQueue(t)
+	check(t, errors.Join(l.sendFrame(windowUpdate(2, flagSYN, 0), nil), l.sendFrame(windowUpdate(3, flagACK, 0), nil)))
+	if len(l.queue.wake) != 0 {
+		t.Fatal("the writer was woken for them")
+	}
+	check(t, l.sendData(2, []byte{0}))
+	if len(l.queue.wake) != 1 || len(l.queue.pending.bytes) != 3*headerSize+1 {
+		t.Fatalf("the writer was not woken for all three frames: %v", l.queue.pending.bytes)
 	}
 }

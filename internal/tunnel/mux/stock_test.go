@@ -165,6 +165,12 @@ func (c *recordingConn) frames() (frames []frame) {
 	return frames
 }
 
+func (c *recordingConn) saw(raw []byte) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return bytes.Contains(c.read, raw)
+}
+
 func (c *recordingConn) sawFIN(stream uint32) bool {
 	return slices.ContainsFunc(c.frames(), func(f frame) bool { return f.stream == stream && f.flags&flagFIN != 0 })
 }
@@ -205,6 +211,9 @@ func TestStockOpening(t *testing.T) {
 		theirs, ours := p.open()
 		transfer(t, theirs, ours, []byte("question"))
 		transfer(t, ours, theirs, []byte("answer"))
+		if !p.received.saw(rawFrame(frameWindowUpdate, flagACK, theirs.StreamID(), 1<<30-stockWindow, nil)) {
+			t.Error("the ACK did not widen the window to 1 GiB")
+		}
 
 		if _, err := p.link.Open(); !errors.Is(err, ErrBusy) {
 			t.Fatalf("opening before the peer's settings: %v", err)

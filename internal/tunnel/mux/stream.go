@@ -14,10 +14,11 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/flow"
 )
 
-type closer uint8
+// closedBy records which ends have closed a stream.
+type closedBy uint8
 
 const (
-	byUs closer = 1 << iota
+	byUs closedBy = 1 << iota
 	byPeer
 )
 
@@ -32,7 +33,7 @@ type Stream struct {
 
 	ctx      context.Context
 	cancel   context.CancelCauseFunc
-	inbox    inbox
+	buffer   receiveBuffer
 	readable chan struct{}
 	credited chan struct{}
 
@@ -44,12 +45,12 @@ type Stream struct {
 	window        flow.Window
 	credit        int   // what we may send
 	readErr       error // what Read returns once the buffer is empty
-	closed        closer
+	closed        closedBy
 	acknowledged  bool
-	finWaits      bool // for the acknowledgement
-	wrote         bool // since the last tick
+	finAwaitsACK  bool // Close has been called, and FIN follows the peer's ACK
+	wrote         bool // since the last keepalive tick
 	lastRead      int  // bytes that the reader took, and may still hold
-	unreported    int  // bytes received that yamux's window still lacks
+	unreported    int  // bytes received for which yamux's window has not been reopened
 	readDeadline  time.Time
 	writeDeadline time.Time
 }
@@ -73,19 +74,19 @@ func newStream(l *Link, id uint32, incoming bool) *Stream {
 func (s *Stream) Context() context.Context { return s.ctx }
 
 func (s *Stream) Read(p []byte) (int, error) {
-	s.drainLastRead()
+	s.grantCredit()
 	for len(p) > 0 {
 		s.mu.Lock()
-		verdict, deadline, n := s.readErr, s.readDeadline, s.inbox.read(p)
+		readErr, deadline, n := s.readErr, s.readDeadline, s.buffer.read(p)
 		s.lastRead += n
 		s.mu.Unlock()
 		if n > 0 {
 			return n, nil
 		}
 		switch {
-		case verdict != nil:
+		case readErr != nil:
 			signal(s.readable) // for any other reader
-			return 0, verdict
+			return 0, readErr
 		case deadline.IsZero():
 			<-s.readable
 		default:
@@ -99,14 +100,15 @@ func (s *Stream) Read(p []byte) (int, error) {
 	return 0, nil
 }
 
-func (s *Stream) verdict() error {
+func (s *Stream) readResult() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.readErr
 }
 
-// settle decides how reading ends, and wakes the reader. The first call stands.
-func (s *Stream) settle(err error) {
+// endReading sets the error that Read returns after the buffered data, and wakes the reader. Only the first call
+// counts.
+func (s *Stream) endReading(err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.readErr == nil {
@@ -132,7 +134,7 @@ func (s *Stream) Write(p []byte) (int, error) {
 	}
 	written := 0
 	for written < len(p) {
-		n, err := s.takeTurn(ctx, min(len(p)-written, maxFrame))
+		n, err := s.reserve(ctx, min(len(p)-written, maxFrame))
 		if err != nil {
 			return written, err
 		}
@@ -158,7 +160,7 @@ func (s *Stream) CloseWrite() error {
 // Close frees the stream, and aborts it unless both directions have ended.
 func (s *Stream) Close() error {
 	s.closing.Do(func() {
-		abortedByPeer, peerEnded := s.ctx.Err() != nil, errors.Is(s.verdict(), io.EOF)
+		abortedByPeer, peerEnded := s.ctx.Err() != nil, errors.Is(s.readResult(), io.EOF)
 		s.cancel(net.ErrClosed)
 		s.discard()
 
@@ -168,9 +170,9 @@ func (s *Stream) Close() error {
 			_ = s.link.Send(control{Type: typeAbort, Stream: s.id})
 		}
 		s.mu.Lock()
-		// yamux never acknowledges a stream whose FIN it saw first, so that FIN waits.
-		s.finWaits = !s.acknowledged && s.closed&byPeer == 0
-		waits := s.finWaits
+		// yamux never acknowledges a stream whose FIN arrives before it is accepted, so FIN waits for the ACK.
+		s.finAwaitsACK = !s.acknowledged && s.closed&byPeer == 0
+		waits := s.finAwaitsACK
 		s.mu.Unlock()
 		if !waits {
 			s.sendFIN()
@@ -184,13 +186,13 @@ func (s *Stream) discard() {
 	s.mu.Lock()
 	s.readErr = net.ErrClosed
 	s.mu.Unlock()
-	s.inbox.close()
+	s.buffer.close()
 	signal(s.readable)
 }
 
 func (s *Stream) sendFIN() {
-	// The accepting end frees its place before its FIN and the opening end
-	// after its own, so the next SYN always finds room.
+	// The accepting end stops counting a stream before it sends FIN, and the opening end
+	// only afterwards, so the opener's next stream is never over the acceptor's limit.
 	if s.incoming {
 		s.markClosed(byUs)
 	}
@@ -198,11 +200,11 @@ func (s *Stream) sendFIN() {
 	s.markClosed(byUs)
 }
 
-func (s *Stream) markClosed(by closer) {
+func (s *Stream) markClosed(by closedBy) {
 	s.mu.Lock()
 	before := s.closed
 	s.closed |= by
-	if s.finWaits { // only the link's end comes before an ACK
+	if s.finAwaitsACK { // the link has ended, so the ACK will never come
 		s.closed |= byUs
 	}
 	last := s.closed == byUs|byPeer && s.closed != before

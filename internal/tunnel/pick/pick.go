@@ -1,4 +1,5 @@
-// Package pick chooses the relay that suits a client best. It does not care where the candidates came from.
+// Package pick chooses which of several relays a client connects to, by their state, load, region and speed of
+// answer. Start at [Best].
 package pick
 
 import (
@@ -16,8 +17,9 @@ const Limit = 2 * time.Second
 // A Probe reports whether a candidate is healthy. It returns soon after ctx ends.
 type Probe func(ctx context.Context, candidate roster.Member) bool
 
-// Best probes the candidates side by side, and returns the quickest to answer
-// among the healthy ones of the best rank. One that drains is never chosen.
+// Best probes the candidates concurrently, and returns the quickest to answer among the healthy ones of the best
+// rank. Active relays rank before standby ones, and those before full ones; within each group, relays in region
+// come first. A relay that is draining is never chosen.
 func Best(ctx context.Context, candidates []roster.Member, region string, probe Probe) (best roster.Member, found bool) {
 	ctx, cancel := context.WithTimeout(ctx, Limit)
 	defer cancel()
@@ -46,7 +48,7 @@ func Best(ctx context.Context, candidates []roster.Member, region string, probe 
 
 const ranks = 6
 
-// rank puts active before standby before full, and within each the region first.
+// rank returns m's place in the order that Best describes. Lower is better.
 func rank(m roster.Member, region string) (r int) {
 	if m.Capacity > 0 && m.Load >= m.Capacity {
 		r = 4

@@ -1,4 +1,6 @@
-// Package roster is what a fleet's key signs: that a relay is a member, and the list of them all.
+// Package roster signs and verifies the two tokens of a fleet, which is a group of relays that act as one under a
+// shared key. A membership ([SignMembership]) says that one relay belongs to the fleet. A list ([SignList]) names
+// all members, so that a client can choose among them.
 package roster
 
 import (
@@ -20,15 +22,15 @@ const (
 
 	// Header carries a relay's membership in its reply to an upgrade.
 	Header = "Hvym-Membership"
-	// Claim carries it in the token with which the relay dials another.
+	// Claim is the token claim that carries a relay's membership when it dials another member.
 	Claim = "membership"
 
-	// MaxMembers fit in one token.
+	// MaxMembers is the most members in a list, which must fit in one token.
 	MaxMembers = 128
-	// MaxURL is the longest URL of a member with which they do.
+	// MaxURL is the longest URL of a member with which such a list still fits.
 	MaxURL = 200
 
-	// membershipTTL is above the clock error that a client tolerates.
+	// membershipTTL is how long a membership is valid. It is longer than the clock error that a client tolerates.
 	membershipTTL = time.Hour
 )
 
@@ -38,7 +40,7 @@ type State string
 // The states of a member.
 const (
 	Active   State = "active"
-	Standby  State = "standby" // only when no active member can
+	Standby  State = "standby" // takes clients only when no active member can
 	Draining State = "draining"
 )
 
@@ -48,21 +50,22 @@ type Member struct {
 	URL      string           `json:"url"`
 	Region   string           `json:"region,omitempty"`
 	State    State            `json:"state"`
-	Load     int              `json:"load"` // links, as is Capacity
-	Capacity int              `json:"capacity"`
+	Load     int              `json:"load"`     // links that are open
+	Capacity int              `json:"capacity"` // the most links that it takes
 }
 
-// SignMembership says, for the next hour, that member belongs to fleet.
+// SignMembership returns a token, valid for an hour, which says that member belongs to fleet.
 func SignMembership(fleet identity.Key, member identity.Address, now time.Time) (string, error) {
 	return jwt.Sign(fleet, MembershipType, []jwt.Claim{
 		jwt.StringClaim("iss", fleet.Address().String()),
 		jwt.StringClaim("sub", member.String()),
-		date("iat", now),
-		date("exp", now.Add(membershipTTL)),
+		dateClaim("iat", now),
+		dateClaim("exp", now.Add(membershipTTL)),
 	})
 }
 
-// VerifyMembership returns who signed for whom. Any key can sign, so the caller must know the fleet.
+// VerifyMembership returns the fleet that signed a membership, and the member that it names. Any key can sign one,
+// so the caller must check that fleet is the one that it expects.
 func VerifyMembership(token string, now time.Time) (fleet, member identity.Address, err error) {
 	c, err := verify(token, MembershipType)
 	if err == nil && (c.Subject.IsZero() || now.Unix() >= c.Expires) {
@@ -74,7 +77,7 @@ func VerifyMembership(token string, now time.Time) (fleet, member identity.Addre
 	return c.Issuer, c.Subject, nil
 }
 
-// SignList says who the members of fleet are now.
+// SignList returns a token that lists the present members of fleet.
 func SignList(fleet identity.Key, members []Member, now time.Time) (string, error) {
 	list, err := json.Marshal(members)
 	if err != nil {
@@ -82,12 +85,13 @@ func SignList(fleet identity.Key, members []Member, now time.Time) (string, erro
 	}
 	return jwt.Sign(fleet, ListType, []jwt.Claim{
 		jwt.StringClaim("iss", fleet.Address().String()),
-		date("iat", now),
+		dateClaim("iat", now),
 		{Name: "members", Value: list},
 	})
 }
 
-// VerifyList returns a list's signer and members. Any key can sign, so the caller must know the fleet.
+// VerifyList returns a list's signer and members. Any key can sign one, so the caller must check that fleet is the
+// one that it expects.
 func VerifyList(token string) (fleet identity.Address, members []Member, err error) {
 	c, err := verify(token, ListType)
 	if err != nil {
@@ -115,6 +119,6 @@ func verify(token, typ string) (c claims, err error) {
 	return c, err
 }
 
-func date(name string, t time.Time) jwt.Claim {
+func dateClaim(name string, t time.Time) jwt.Claim {
 	return jwt.Claim{Name: name, Value: strconv.AppendInt(nil, t.Unix(), 10)}
 }

@@ -1,3 +1,7 @@
+// Package tunnlerclient lets hvym's client connect to a Python Tunnler relay. Start at [ClientProtocol].
+//
+// client.go authenticates, link.go keeps the connection, receive.go reads its messages, and http.go converts
+// between those and HTTP.
 package tunnlerclient
 
 import (
@@ -16,18 +20,18 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
-// codeAuthFailed is any lasting refusal, since the protocol does not say which.
+// codeAuthFailed is the code of every permanent refusal, since the protocol gives no finer cause.
 const codeAuthFailed = "auth_failed"
 
-// ClientProtocol makes a client speak Tunnler. Its options need a Key, a
-// RelayAddress and one HTTP service. With encrypt, it does so if the relay offers it.
+// ClientProtocol returns the Tunnler protocol for a client, whose options need a Key, a RelayAddress and one HTTP
+// service. If encrypt is set, messages are encrypted whenever the relay offers that.
 func ClientProtocol(encrypt bool) client.Protocol {
 	return func(ctx context.Context, attempt *client.Attempt) error {
-		l := newClientLink(attempt)
+		l := newLink(attempt)
 		if err := attempt.Open(ctx, l.authenticate); err != nil {
 			return err
 		}
-		if l.sealed = encrypt && l.welcome.EncryptionAvailable; encrypt && !l.sealed {
+		if l.sealed = encrypt && l.authOK.EncryptionAvailable; encrypt && !l.sealed {
 			l.warn(errors.New("the relay offers no encryption, so only wss protects this link"))
 		}
 		return l.run(ctx)
@@ -35,13 +39,13 @@ func ClientProtocol(encrypt bool) client.Protocol {
 }
 
 // authenticate answers the relay's challenge.
-func (l *clientLink) authenticate(ws *websocket.Conn) error {
+func (l *link) authenticate(ws *websocket.Conn) error {
 	options := l.attempt.Options
 	key, err := options.Key.TunnelKey(options.RelayAddress)
 	if err != nil {
 		return err
 	}
-	l.conn = &tunnler.Conn{WS: ws, Key: &key, ReadLimit: clientReadLimit, WriteLimit: tunnler.MaxToRelay}
+	l.conn = &tunnler.Conn{WS: ws, Key: &key, ReadLimit: readLimit, WriteLimit: tunnler.MaxToRelay}
 	challenge, err := l.expect(tunnler.TypeAuthChallenge)
 	if err != nil {
 		return err
@@ -62,32 +66,33 @@ func (l *clientLink) authenticate(ws *websocket.Conn) error {
 	if err := l.conn.Write(tunnler.Message{Type: tunnler.TypeAuthResponse, ChallengeID: challenge.ChallengeID, JWT: token}); err != nil {
 		return err
 	}
-	l.welcome, err = l.expect(tunnler.TypeAuthOK)
+	l.authOK, err = l.expect(tunnler.TypeAuthOK)
 	return err
 }
 
-func (l *clientLink) expect(kind string) (tunnler.Message, error) {
+// expect reads the next message of the handshake, which must be of the type kind.
+func (l *link) expect(kind string) (tunnler.Message, error) {
 	m, err := l.conn.Read()
 	switch {
 	case websocket.IsCloseError(err, tunnler.CloseAuthFailed):
-		return m, l.explain(err)
+		return m, l.describeEnd(err)
 	case err != nil:
 		return m, fmt.Errorf("the relay broke off the handshake: %w", err)
 	case m.Type == tunnler.TypeAuthFailed:
-		// Only the close code tells a passing refusal from a lasting one.
+		// Only the close code tells a temporary refusal from a permanent one.
 		code := tunnel.CodeUnavailable
 		if _, err := l.conn.Read(); websocket.IsCloseError(err, tunnler.CloseAuthFailed, tunnler.CloseNotAllowed) {
 			code = codeAuthFailed
 		}
 		return m, tunnel.Refuse(code, "the relay refused: %.300s", m.Error)
 	case m.Type != kind:
-		return m, tunnel.Refuse(tunnel.CodeProtocol, "the relay sent %.40q where %s was due", m.Type, kind)
+		return m, tunnel.Refuse(tunnel.CodeProtocol, "the relay sent %.40q where %s was expected", m.Type, kind)
 	}
 	return m, nil
 }
 
-// explain says why an established link has ended.
-func (l *clientLink) explain(err error) error {
+// describeEnd turns the error that ended a link into one that tells the client whether to reconnect.
+func (l *link) describeEnd(err error) error {
 	switch closed, ok := errors.AsType[*websocket.CloseError](err); {
 	case ok && closed.Code == tunnler.CloseNotAllowed:
 		return client.ErrReplaced

@@ -22,7 +22,7 @@ func FuzzRequest(f *testing.F) {
 
 func checkRequestStaysWhole(t *testing.T, r *tunnler.Request) {
 	t.Helper()
-	req, ok := clientRequest(t.Context(), r)
+	req, ok := toHTTPRequest(t.Context(), r)
 	if !ok {
 		return
 	}

@@ -18,29 +18,29 @@ import (
 )
 
 // serve passes one request to the service, and sends the answer.
-func (l *clientLink) serve(alive context.Context, m tunnler.Message) {
-	req, ok := clientRequest(alive, m.Request)
+func (l *link) serve(alive context.Context, m tunnler.Message) {
+	req, ok := toHTTPRequest(alive, m.Request)
 	if !ok {
-		l.refuse(m, pageBadRequest)
+		l.answerWithPage(m, pageBadRequest)
 		return
 	}
 	var data []byte
 	resp := l.attempt.Responder(l.service, func(req *http.Request, forward func(*http.Request) *http.Response) *http.Response {
-		refusal := clientCheckRequest(req, m.Request.Body)
-		if refusal == nil {
-			ctx, cancel := context.WithTimeout(alive, clientRequestTimeout)
+		errorPage := checkRequest(req, m.Request.Body)
+		if errorPage == nil {
+			ctx, cancel := context.WithTimeout(alive, requestTimeout)
 			defer cancel()
 			httpproxy.RemoveHopByHop(req.Header)
 			resp := forward(req.WithContext(ctx))
-			data, refusal = l.encode(m.StreamID, req, resp)
+			data, errorPage = l.encode(m.StreamID, req, resp)
 			if _ = resp.Body.Close(); ctx.Err() != nil {
-				refusal = pageUnfinished
+				errorPage = pageUnfinished
 			}
-			if resp.Body = http.NoBody; refusal == nil {
+			if resp.Body = http.NoBody; errorPage == nil {
 				return resp
 			}
 		}
-		resp := refusal.Response(req)
+		resp := errorPage.Response(req)
 		data, _ = l.encode(m.StreamID, req, resp) // a page is short text
 		return resp
 	})(req)
@@ -48,8 +48,8 @@ func (l *clientLink) serve(alive context.Context, m tunnler.Message) {
 	_ = l.conn.WriteEncoded(data) // a failure ends the link
 }
 
-// clientRequest rebuilds the visitor's request, unless it is not valid HTTP.
-func clientRequest(ctx context.Context, r *tunnler.Request) (*http.Request, bool) {
+// toHTTPRequest rebuilds the visitor's request. It reports false if that would not be valid HTTP.
+func toHTTPRequest(ctx context.Context, r *tunnler.Request) (*http.Request, bool) {
 	// The Python relay has decoded the path.
 	target := (&url.URL{Path: r.Path, RawQuery: r.QueryString}).RequestURI()
 	u, err := url.ParseRequestURI(target)
@@ -67,19 +67,20 @@ func clientRequest(ctx context.Context, r *tunnler.Request) (*http.Request, bool
 		if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
 			return nil, false
 		}
-		req.Header.Set(name, clientHeaderBytes(value))
+		req.Header.Set(name, encodeLatin1(value))
 	}
 	if host := req.Header.Get("Host"); host != "" {
 		req.Host = host
 	}
 	req.Header.Del("Expect")                      // the body is here already
-	req.Header.Set("Accept-Encoding", "identity") // compressed text is binary
+	req.Header.Set("Accept-Encoding", "identity") // the protocol cannot carry a compressed body
 	return req.WithContext(ctx), true
 }
 
-func clientCheckRequest(req *http.Request, body string) *page.Page {
+// checkRequest returns an error page if the protocol cannot carry req intact, and otherwise nil.
+func checkRequest(req *http.Request, body string) *page.Page {
 	switch {
-	// A proxy in front of the relay may have dropped Upgrade, but not the key.
+	// A proxy in front of the relay may have dropped Upgrade, but not Sec-WebSocket-Key.
 	case httpproxy.Upgrade(req.Header) != "", req.Header.Get("Sec-Websocket-Key") != "":
 		return tunnler.PageUpgrade
 	// The Python relay puts U+FFFD in place of each byte that is not UTF-8.
@@ -89,8 +90,8 @@ func clientCheckRequest(req *http.Request, body string) *page.Page {
 	return nil
 }
 
-// encode returns the message that carries resp, or why there can be none.
-func (l *clientLink) encode(stream int64, req *http.Request, resp *http.Response) ([]byte, *page.Page) {
+// encode returns the message that carries resp, or the page that says why the protocol cannot carry it.
+func (l *link) encode(stream int64, req *http.Request, resp *http.Response) ([]byte, *page.Page) {
 	if resp.StatusCode == http.StatusSwitchingProtocols {
 		return nil, tunnler.PageUpgrade
 	}
@@ -115,7 +116,7 @@ func (l *clientLink) encode(stream int64, req *http.Request, resp *http.Response
 	}
 	data, err := l.conn.Encode(tunnler.Message{
 		Type: tunnler.TypeResponse, StreamID: stream, Encrypted: l.sealed,
-		Response: &tunnler.Response{StatusCode: resp.StatusCode, Headers: clientHeaders(resp.Header), Body: string(body)},
+		Response: &tunnler.Response{StatusCode: resp.StatusCode, Headers: flattenHeaders(resp.Header), Body: string(body)},
 	})
 	if err != nil {
 		return nil, tunnler.PageLargeAnswer
@@ -123,13 +124,13 @@ func (l *clientLink) encode(stream int64, req *http.Request, resp *http.Response
 	return data, nil
 }
 
-// clientHeaders gives each name one value. Cookies cannot be joined, so each
-// gets its own spelling of Set-Cookie, which the relay sends as separate lines.
-func clientHeaders(header http.Header) map[string]string {
+// flattenHeaders gives each header name one value, as the protocol requires. Cookies cannot be joined, so each
+// gets its own mix of upper and lower case in "Set-Cookie", and the relay sends them as separate lines.
+func flattenHeaders(header http.Header) map[string]string {
 	flat := make(map[string]string, len(header))
 	for name, values := range header {
 		if name != "Set-Cookie" {
-			flat[strings.ToLower(name)] = clientHeaderText(strings.Join(values, ", "))
+			flat[strings.ToLower(name)] = decodeLatin1(strings.Join(values, ", "))
 			continue
 		}
 		for i, cookie := range values {
@@ -139,14 +140,14 @@ func clientHeaders(header http.Header) map[string]string {
 					spelling[bit] -= 'a' - 'A'
 				}
 			}
-			flat[string(spelling[:3])+"-"+string(spelling[3:])] = clientHeaderText(cookie)
+			flat[string(spelling[:3])+"-"+string(spelling[3:])] = decodeLatin1(cookie)
 		}
 	}
 	return flat
 }
 
-// clientHeaderText reads a header's bytes as Latin-1, which the Python relay writes.
-func clientHeaderText(value string) string {
+// decodeLatin1 reads a header's bytes as Latin-1, which the Python relay writes.
+func decodeLatin1(value string) string {
 	text := make([]rune, len(value))
 	for i := range len(value) {
 		text[i] = rune(value[i])
@@ -154,8 +155,8 @@ func clientHeaderText(value string) string {
 	return string(text)
 }
 
-// clientHeaderBytes reverses clientHeaderText, unless text is not Latin-1.
-func clientHeaderBytes(text string) string {
+// encodeLatin1 reverses decodeLatin1, unless text is not Latin-1.
+func encodeLatin1(text string) string {
 	var value []byte
 	for _, r := range text {
 		if r > 0xff {

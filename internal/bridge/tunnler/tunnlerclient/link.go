@@ -17,42 +17,44 @@ import (
 )
 
 const (
-	// Bodies are held whole, so these two bound the client's memory.
-	clientMaxRequests = 32
-	clientReadLimit   = 16 << 20
+	// Bodies are held whole in memory, so maxRequests and readLimit together bound what the client holds.
+	maxRequests = 32
+	readLimit   = 16 << 20
 
-	clientSilence = 2*tunnler.PingInterval + 15*time.Second
-	// clientRequestTimeout is just under the Python relay's, so that the visitor learns the cause.
-	clientRequestTimeout = 28 * time.Second
+	// silenceTimeout is how long the relay may send nothing before the link counts as dead.
+	silenceTimeout = 2*tunnler.PingInterval + 15*time.Second
+	// requestTimeout is just under the Python relay's timeout, so that the visitor gets our page, which names the
+	// cause.
+	requestTimeout = 28 * time.Second
 )
 
-// A clientLink is the client's side of one connection.
-type clientLink struct {
+// A link is the client's side of one connection to a relay.
+type link struct {
 	attempt *client.Attempt
 	service string
 	conn    *tunnler.Conn
-	welcome tunnler.Message
+	authOK  tunnler.Message
 	sealed  bool
 
 	slots    chan struct{}
-	mu       sync.Mutex // orders the start of a request against draining
+	mu       sync.Mutex // ensures that no request starts once draining is set
 	draining bool
 	requests sync.WaitGroup
 }
 
-func newClientLink(attempt *client.Attempt) *clientLink {
-	return &clientLink{attempt: attempt, service: attempt.Options.Services[0].Name, slots: make(chan struct{}, clientMaxRequests)}
+func newLink(attempt *client.Attempt) *link {
+	return &link{attempt: attempt, service: attempt.Options.Services[0].Name, slots: make(chan struct{}, maxRequests)}
 }
 
-func (l *clientLink) report(event client.Event) {
+func (l *link) report(event client.Event) {
 	event.Service = l.service
 	l.attempt.Options.OnEvent(event)
 }
 
-func (l *clientLink) warn(err error) { l.report(client.Event{Kind: client.Warning, Err: err}) }
+func (l *link) warn(err error) { l.report(client.Event{Kind: client.Warning, Err: err}) }
 
 // run keeps the link until it fails or ctx ends. Its requests may outlast the call.
-func (l *clientLink) run(ctx context.Context) (err error) {
+func (l *link) run(ctx context.Context) (err error) {
 	alive, end := context.WithCancelCause(context.Background())
 	ready := make(chan struct{})
 	go func() { end(l.read(alive, sync.OnceFunc(func() { close(ready) }))) }()
@@ -68,7 +70,7 @@ func (l *clientLink) run(ctx context.Context) (err error) {
 	case <-ctx.Done():
 		return nil
 	}
-	l.report(client.Event{Kind: client.Online, URL: l.welcome.Endpoint})
+	l.report(client.Event{Kind: client.Online, URL: l.authOK.Endpoint})
 	select {
 	case <-alive.Done():
 		err = context.Cause(alive)
@@ -81,12 +83,12 @@ func (l *clientLink) run(ctx context.Context) (err error) {
 	if errors.Is(err, client.ErrReplaced) {
 		kind = client.Replaced
 	}
-	l.report(client.Event{Kind: kind, URL: l.welcome.Endpoint, Err: err})
+	l.report(client.Event{Kind: kind, URL: l.authOK.Endpoint, Err: err})
 	return err
 }
 
 // drain closes the link after its last request.
-func (l *clientLink) drain(halted, alive context.Context) {
+func (l *link) drain(halted, alive context.Context) {
 	ws := l.conn.WS
 	defer ws.Close()
 	defer context.AfterFunc(halted, func() { _ = ws.Close() })()
@@ -101,8 +103,8 @@ func (l *clientLink) drain(halted, alive context.Context) {
 }
 
 // read serves the relay's messages until the link ends.
-func (l *clientLink) read(alive context.Context, ready func()) error {
-	// The reply to either shows that the relay has the route. A failed write ends the link.
+func (l *link) read(alive context.Context, ready func()) error {
+	// The relay's reply to the last message sent here shows that the tunnel is online. A failed write ends the link.
 	first, confirmation := tunnler.Message{Type: tunnler.TypeBind, Service: l.service, LocalPort: l.attempt.Options.Services[0].Target.Port}, tunnler.TypeBindOK
 	if l.sealed {
 		_ = l.conn.Write(first)
@@ -115,13 +117,13 @@ func (l *clientLink) read(alive context.Context, ready func()) error {
 		case errors.Is(err, tunnler.ErrTooLarge) && m.StreamID == 0:
 			l.warn(errDroppedTooLarge)
 		case errors.Is(err, tunnler.ErrTooLarge):
-			l.refuse(m, pageRequestTooLarge)
+			l.answerWithPage(m, pageRequestTooLarge)
 		case errors.Is(err, tunnler.ErrUnreadable) && m.StreamID == 0:
 			l.warn(fmt.Errorf("dropped a message from the relay: %w", err))
 		case errors.Is(err, tunnler.ErrUnreadable):
-			l.refuse(m, pageBadRequest)
+			l.answerWithPage(m, pageBadRequest)
 		case err != nil:
-			return l.explain(err)
+			return l.describeEnd(err)
 		case m.Type == confirmation:
 			ready()
 		case m.Type == tunnler.TypeEncryptionUnavailable:
@@ -129,15 +131,15 @@ func (l *clientLink) read(alive context.Context, ready func()) error {
 		case m.Type == tunnler.TypePing:
 			_ = l.conn.Write(tunnler.Message{Type: tunnler.TypePong})
 		case m.Type == tunnler.TypeRequest:
-			if refusal := l.start(alive, m); refusal != nil {
-				l.refuse(m, refusal)
+			if errorPage := l.start(alive, m); errorPage != nil {
+				l.answerWithPage(m, errorPage)
 			}
 		}
 	}
 }
 
-// start serves a request in the background, or says why not.
-func (l *clientLink) start(alive context.Context, m tunnler.Message) *page.Page {
+// start serves a request in the background, or returns the page that says why it cannot.
+func (l *link) start(alive context.Context, m tunnler.Message) *page.Page {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch {
@@ -145,7 +147,7 @@ func (l *clientLink) start(alive context.Context, m tunnler.Message) *page.Page 
 		return pageBadRequest
 	case l.draining:
 		return pageStopping
-	case l.sealed && !m.Encrypted: // sent before the relay switched, or forged
+	case l.sealed && !m.Encrypted: // sent before the relay turned encryption on, or forged
 		return pageNotSealed
 	}
 	select {
@@ -160,8 +162,8 @@ func (l *clientLink) start(alive context.Context, m tunnler.Message) *page.Page 
 	return nil
 }
 
-// refuse answers a request that is not served, if it is known which.
-func (l *clientLink) refuse(m tunnler.Message, refusal *page.Page) {
+// answerWithPage answers m's request with an error page. It does nothing if m has no stream ID.
+func (l *link) answerWithPage(m tunnler.Message, errorPage *page.Page) {
 	if m.StreamID == 0 {
 		return
 	}
@@ -169,9 +171,9 @@ func (l *clientLink) refuse(m tunnler.Message, refusal *page.Page) {
 	if m.Request != nil {
 		req.Method = m.Request.Method
 		req.Header.Set("Accept", m.Request.Headers["accept"])
-		l.report(client.Event{Kind: client.Request, Method: req.Method, Path: m.Request.Path, Status: refusal.Status})
+		l.report(client.Event{Kind: client.Request, Method: req.Method, Path: m.Request.Path, Status: errorPage.Status})
 	}
-	resp := refusal.Response(req)
+	resp := errorPage.Response(req)
 	defer resp.Body.Close()
 	if data, failure := l.encode(m.StreamID, req, resp); failure == nil {
 		_ = l.conn.WriteEncoded(data)

@@ -7,7 +7,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/page"
 )
 
-// What the client tells a visitor.
+// The error pages with which the client answers visitors.
 var (
 	pageRequestTooLarge = tunnler.CannotCarry(http.StatusRequestEntityTooLarge, "request_too_large", "a request over 16 MiB once encoded")
 	pageStream          = tunnler.CannotCarry(http.StatusBadGateway, "event_stream", "an event stream")

@@ -21,17 +21,17 @@ var streamIDField = regexp.MustCompile(`"stream_id": ?(\d+)`)
 //
 // With that error comes the stream ID, so that the visitor can be told, but only on a link without encryption.
 // An encrypted message can be authenticated only as a whole, so no part of a skipped one is decrypted or used.
-func (l *clientLink) next() (tunnler.Message, error) {
-	_ = l.conn.WS.SetReadDeadline(time.Now().Add(cmp.Or(l.attempt.Options.Silence, clientSilence)))
+func (l *link) next() (tunnler.Message, error) {
+	_ = l.conn.WS.SetReadDeadline(time.Now().Add(cmp.Or(l.attempt.Options.Silence, silenceTimeout)))
 	_, reader, err := l.conn.WS.NextReader()
 	if err != nil {
 		return tunnler.Message{}, err
 	}
-	data, err := io.ReadAll(io.LimitReader(reader, clientReadLimit+1))
+	data, err := io.ReadAll(io.LimitReader(reader, readLimit+1))
 	if err != nil {
 		return tunnler.Message{}, err
 	}
-	if len(data) <= clientReadLimit {
+	if len(data) <= readLimit {
 		return l.conn.Decode(data)
 	}
 	if _, err := io.Copy(io.Discard, reader); err != nil {

@@ -16,18 +16,18 @@ type chunk struct {
 
 var chunks = sync.Pool{New: func() any { return &chunk{bytes: new([chunkSize]byte)} }}
 
-// An inbox holds what a stream has received and not yet read. It replaces
+// A receiveBuffer holds what a stream has received and not yet read. It replaces
 // yamux's buffer, which doubles as it grows and is kept while a stream idles.
 // One goroutine may fill it while another reads.
-type inbox struct {
+type receiveBuffer struct {
 	mu          sync.Mutex
 	first, last *chunk
-	filling     bool // last must stay
+	filling     bool // fill is reading into last, so trim must keep it
 	closed      bool
 }
 
 // fill reads once from source, up to limit bytes.
-func (b *inbox) fill(source io.Reader, limit int) (int, error) {
+func (b *receiveBuffer) fill(source io.Reader, limit int) (int, error) {
 	b.mu.Lock()
 	if b.last == nil || b.last.end == chunkSize {
 		fresh := chunks.Get().(*chunk)
@@ -52,8 +52,8 @@ func (b *inbox) fill(source io.Reader, limit int) (int, error) {
 	return n, err
 }
 
-// read never waits.
-func (b *inbox) read(p []byte) (total int) {
+// read moves buffered bytes into p, and does not wait for more.
+func (b *receiveBuffer) read(p []byte) (total int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for c := b.first; c != nil && total < len(p) && !b.closed; c = c.next {
@@ -65,16 +65,16 @@ func (b *inbox) read(p []byte) (total int) {
 	return total
 }
 
-// close drops what is there, and all that comes later.
-func (b *inbox) close() {
+// close discards the buffered bytes, and all that arrive later.
+func (b *receiveBuffer) close() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.closed = true
 	b.trim()
 }
 
-// trim gives back the chunks that nobody will read.
-func (b *inbox) trim() {
+// trim returns to the pool the chunks that nobody will read. The caller holds b.mu.
+func (b *receiveBuffer) trim() {
 	for c := b.first; c != nil && (b.closed || c.start == c.end); c = b.first {
 		if c == b.last {
 			if b.filling {

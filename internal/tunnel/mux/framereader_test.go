@@ -51,7 +51,7 @@ func feed(t fataler, budget *flow.Budget, input []byte) (*Link, chan *Stream) {
 	return link, streams
 }
 
-func TestTheGuardEndsALinkThatBreaksTheRules(t *testing.T) {
+func TestALinkEndsWhenItsPeerBreaksTheRules(t *testing.T) {
 	cases := map[string][]byte{
 		"data beyond the credit":   slices.Concat(syn(3), data(3, flow.Initial), data(3, 1)),
 		"a huge frame":             slices.Concat(syn(3), rawFrame(frameData, 0, 3, 1<<32-1, nil)),
@@ -126,4 +126,11 @@ func TestNoInputBuffersMoreThanItsCredit(t *testing.T) {
 			t.Fatalf("%d bytes of the budget were not given back", budgetSize-budget.Free())
 		}
 	})
+}
+
+func TestAFINBeforeTheACKIsAViolation(t *testing.T) {
+	opened := newStream(linkWithBlockedQueue(t), 2, false)
+	if err := opened.receive(frame{kind: frameWindowUpdate, flags: flagFIN, stream: 2}); !errors.Is(err, ErrProtocol) {
+		t.Errorf("got %v", err)
+	}
 }

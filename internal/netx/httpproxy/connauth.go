@@ -8,8 +8,8 @@ import (
 
 type ownerKey struct{}
 
-// WithOwner marks req as having come on the visitor's connection with this id.
-// A service's connection that has signed it in then serves no other id.
+// WithOwner marks req as having come on the visitor's connection with this id. If the request signs in a
+// connection to the service, that connection then serves only requests with the same id.
 func WithOwner(req *http.Request, id string) *http.Request {
 	return req.WithContext(context.WithValue(req.Context(), ownerKey{}, id))
 }
@@ -28,7 +28,8 @@ func offersSignIn(header http.Header) bool {
 	return namesConnectionScheme(header["Www-Authenticate"]) || header["Persistent-Auth"] != nil
 }
 
-// namesConnectionScheme errs towards true, which costs only a connection.
+// namesConnectionScheme reports whether a header names a scheme that authenticates connections. In doubt it
+// reports true, which costs only an extra connection.
 func namesConnectionScheme(lines []string) bool {
 	for _, line := range lines {
 		for item := range strings.SplitSeq(line, ",") {
