@@ -105,7 +105,7 @@ func (l *link) drain(halted, alive context.Context) {
 // read serves the relay's messages until the link ends.
 func (l *link) read(alive context.Context, ready func()) error {
 	// The relay's reply to the last message sent here shows that the tunnel is online. A failed write ends the link.
-	first, confirmation := tunnler.Message{Type: tunnler.TypeBind, Service: l.service, LocalPort: l.attempt.Options.Services[0].Target.Port}, tunnler.TypeBindOK
+	first, confirmation := tunnler.Message{Type: tunnler.TypeBind, Service: l.service, LocalPort: l.attempt.LocalPort(l.service)}, tunnler.TypeBindOK
 	if l.sealed {
 		_ = l.conn.Write(first)
 		first, confirmation = tunnler.Message{Type: tunnler.TypeEnableEncryption}, tunnler.TypeEncryptionEnabled
