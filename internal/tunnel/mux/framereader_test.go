@@ -51,7 +51,7 @@ func feed(t fataler, budget *flow.Budget, input []byte) (*Link, chan *Stream) {
 	return link, streams
 }
 
-func TestTheGuardEndsALinkThatBreaksTheRules(t *testing.T) {
+func TestALinkEndsWhenItsPeerBreaksTheRules(t *testing.T) {
 	cases := map[string][]byte{
 		"data beyond the credit":   slices.Concat(syn(3), data(3, flow.Initial), data(3, 1)),
 		"a huge frame":             slices.Concat(syn(3), rawFrame(frameData, 0, 3, 1<<32-1, nil)),
@@ -61,6 +61,7 @@ func TestTheGuardEndsALinkThatBreaksTheRules(t *testing.T) {
 		"a stream id of ours":      syn(2),
 		"a yamux ping":             rawFrame(2, flagSYN, 0, 1, nil),
 		"a reset":                  slices.Concat(syn(3), rawFrame(frameWindowUpdate, flagRST, 3, 0, nil)),
+		"FIN with data":            slices.Concat(syn(3), rawFrame(frameData, flagFIN, 3, 1, []byte{0})),
 		"negative credit":          slices.Concat(syn(3), message(`{"type":"credit","stream":3,"bytes":-1}`)),
 		"overflowing credit":       slices.Concat(syn(3), message(`{"type":"credit","stream":3,"bytes":9223372036854775807}`)),
 		"returning too much":       slices.Concat(syn(3), message(`{"type":"return","stream":3,"bytes":65537}`)),
@@ -125,4 +126,11 @@ func TestNoInputBuffersMoreThanItsCredit(t *testing.T) {
 			t.Fatalf("%d bytes of the budget were not given back", budgetSize-budget.Free())
 		}
 	})
+}
+
+func TestAFINBeforeTheACKIsAViolation(t *testing.T) {
+	opened := newStream(linkWithBlockedQueue(t), 2, false)
+	if err := opened.receive(frame{kind: frameWindowUpdate, flags: flagFIN, stream: 2}); !errors.Is(err, ErrProtocol) {
+		t.Errorf("got %v", err)
+	}
 }
