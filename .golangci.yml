@@ -20,72 +20,122 @@ linters:
     - usestdlibvars
     - wastedassign
   settings:
-    # Imports point one way: cli, client and relay, tunnel, jwt, identity.
+    # Imports point one way: cli; then package hvym, agent or server; then features; then tunnel, jwt, identity.
+    # Each layer lists what it may import of hvym, so a new folder is kept out by default.
     depguard:
       rules:
         terminal-libraries:
-          files: ["!**/internal/cli/**"]
+          files: ["!**/internal/cli/**", "!**/internal/testing/**"]
           deny:
             - { pkg: github.com/spf13, desc: only internal/cli knows about flags and settings }
             - { pkg: github.com/charmbracelet, desc: only internal/cli draws on a terminal }
         below-cli:
-          files: ["**/internal/**", "!**/internal/cli/**", "!$test"]
+          files: ["!**/internal/cli/**", "!**/cmd/**", "!$test"]
           deny:
             - { pkg: heavymeta.art/hvym/internal/cli, desc: the command line is the top layer }
-        # The core lists what it may import of hvym, so a new package is kept out by default.
-        client:
-          files: ["**/internal/tunnel/client/**", "!$test"]
+        command-groups:
+          files: ["**/internal/cli/*/**", "!**/internal/cli/gen/**", "!$test"]
           list-mode: lax
           deny:
-            - { pkg: heavymeta.art/hvym, desc: "the client imports no feature, store or chain package; use client.Options" }
+            - { pkg: heavymeta.art/hvym/internal/cli, desc: command groups do not import each other or the root }
           allow:
-            - heavymeta.art/hvym/internal/httpproxy$
-            - heavymeta.art/hvym/internal/identity$
-            - heavymeta.art/hvym/internal/jwt$
-            - heavymeta.art/hvym/internal/page$
-            - heavymeta.art/hvym/internal/proxydial$
-            - heavymeta.art/hvym/internal/rewrite$
-            - heavymeta.art/hvym/internal/socket$
-            - heavymeta.art/hvym/internal/splice$
-            - heavymeta.art/hvym/internal/target$
-            - heavymeta.art/hvym/internal/tunnel$
-            - heavymeta.art/hvym/internal/tunnel/mux$
-            - heavymeta.art/hvym/internal/tunnel/pick$
-            - heavymeta.art/hvym/internal/tunnel/roster$
-            - heavymeta.art/hvym/internal/tunnel/wsconn$
-        relay:
-          files: ["**/internal/tunnel/relay/**", "!$test"]
+            - heavymeta.art/hvym/internal/cli/command$
+            - heavymeta.art/hvym/internal/cli/relayflags$
+            - heavymeta.art/hvym/internal/cli/settings$
+            - heavymeta.art/hvym/internal/cli/storeflags$
+            - heavymeta.art/hvym/internal/cli/tokenio$
+            - heavymeta.art/hvym/internal/cli/tunnelconfig$
+        agent:
+          files: ["**/internal/agent/**", "!$test"]
           list-mode: lax
           deny:
-            - { pkg: heavymeta.art/hvym, desc: "the relay imports no feature, store or chain package; use relay/extend.go" }
+            - { pkg: heavymeta.art/hvym, desc: "the agent imports no server, and no store of a relay" }
           allow:
-            - heavymeta.art/hvym/internal/httpproxy$
-            - heavymeta.art/hvym/internal/identity$
-            - heavymeta.art/hvym/internal/jwt$
-            - heavymeta.art/hvym/internal/connwatch$
-            - heavymeta.art/hvym/internal/httpserver$
-            - heavymeta.art/hvym/internal/keytls$
-            - heavymeta.art/hvym/internal/page$
-            - heavymeta.art/hvym/internal/socket$
-            - heavymeta.art/hvym/internal/splice$
+            - heavymeta.art/hvym/internal/account/
+            - heavymeta.art/hvym/internal/agent/
+            - heavymeta.art/hvym/internal/identity
+            - heavymeta.art/hvym/internal/jwt
+            - heavymeta.art/hvym/internal/netx/
+            - heavymeta.art/hvym/internal/text/
             - heavymeta.art/hvym/internal/tunnel$
-            - heavymeta.art/hvym/internal/tunnel/flow$
+            - heavymeta.art/hvym/internal/tunnel/client$
             - heavymeta.art/hvym/internal/tunnel/mux$
+            - heavymeta.art/hvym/internal/tunnel/private$
+        server:
+          files: ["**/internal/server/**", "!$test"]
+          list-mode: lax
+          deny:
+            - { pkg: heavymeta.art/hvym, desc: "the server imports no agent" }
+          allow:
+            - heavymeta.art/hvym/internal/account/
+            - heavymeta.art/hvym/internal/bridge/
+            - heavymeta.art/hvym/internal/identity
+            - heavymeta.art/hvym/internal/jwt
+            - heavymeta.art/hvym/internal/netx/
+            - heavymeta.art/hvym/internal/server/
+            - heavymeta.art/hvym/internal/stellar/
+            - heavymeta.art/hvym/internal/store
+            - heavymeta.art/hvym/internal/text/
+            - heavymeta.art/hvym/internal/tunnel
+        features:
+          files: ["**/internal/account/**", "**/internal/bridge/**", "**/internal/stellar/**", "!$test"]
+          list-mode: lax
+          deny:
+            - { pkg: heavymeta.art/hvym, desc: "features are below agent and server" }
+          allow:
+            - heavymeta.art/hvym/internal/account/
+            - heavymeta.art/hvym/internal/bridge/
+            - heavymeta.art/hvym/internal/identity
+            - heavymeta.art/hvym/internal/jwt
+            - heavymeta.art/hvym/internal/netx/
+            - heavymeta.art/hvym/internal/server/access$
+            - heavymeta.art/hvym/internal/stellar/
+            - heavymeta.art/hvym/internal/store
+            - heavymeta.art/hvym/internal/testing/testneed$
+            - heavymeta.art/hvym/internal/text/
+            - heavymeta.art/hvym/internal/tunnel
+        client-halves:
+          files: ["**/internal/agent/**", "**/internal/account/*/*.go", "**/internal/bridge/tunnler/*.go", "**/tunnlerclient/**", "!$test"]
+          deny:
+            - { pkg: heavymeta.art/hvym/internal/account/delegation/delegationrelay, desc: a client half does not import a relay half }
+            - { pkg: heavymeta.art/hvym/internal/account/domains/domainsrelay, desc: a client half does not import a relay half }
+            - { pkg: heavymeta.art/hvym/internal/account/invite/inviterelay, desc: a client half does not import a relay half }
+            - { pkg: heavymeta.art/hvym/internal/account/names/namesrelay, desc: a client half does not import a relay half }
+            - { pkg: heavymeta.art/hvym/internal/bridge/tunnler/tunnlerrelay, desc: a client half does not import a relay half }
+            - { pkg: heavymeta.art/hvym/internal/tunnel/relay, desc: a client half does not import a relay half }
+        token:
+          files: ["**/internal/token/**", "!$test"]
+          list-mode: lax
+          deny:
+            - { pkg: heavymeta.art/hvym, desc: "tokens know no tunnel end, and no relay half" }
+          allow:
+            - heavymeta.art/hvym/internal/account/delegation$
+            - heavymeta.art/hvym/internal/account/invite$
+            - heavymeta.art/hvym/internal/bridge/openziti$
+            - heavymeta.art/hvym/internal/bridge/sbo$
+            - heavymeta.art/hvym/internal/identity$
+            - heavymeta.art/hvym/internal/jwt
+            - heavymeta.art/hvym/internal/text/
+            - heavymeta.art/hvym/internal/token/
             - heavymeta.art/hvym/internal/tunnel/roster$
-            - heavymeta.art/hvym/internal/tunnel/wsconn$
         tunnel:
-          files: ["**/internal/tunnel/**", "!**/internal/tunnel/client/**", "!**/internal/tunnel/relay/**", "!$test"]
+          files: ["**/internal/tunnel/**", "!$test"]
           list-mode: lax
           deny:
-            - { pkg: heavymeta.art/hvym, desc: "tunnel is below both ends and every feature" }
+            - { pkg: heavymeta.art/hvym, desc: "the tunnel imports no feature; use client.Options or relay/extend.go" }
           allow:
             - heavymeta.art/hvym/internal/identity$
-            - heavymeta.art/hvym/internal/jwt$
-            - heavymeta.art/hvym/internal/keytls$
-            - heavymeta.art/hvym/internal/tunnel/flow$
-            - heavymeta.art/hvym/internal/tunnel/mux$
-            - heavymeta.art/hvym/internal/tunnel/roster$
-            - heavymeta.art/hvym/internal/tunnel/wsconn$
+            - heavymeta.art/hvym/internal/identity/keytls$
+            - heavymeta.art/hvym/internal/jwt
+            - heavymeta.art/hvym/internal/netx/
+            - heavymeta.art/hvym/internal/store$
+            - heavymeta.art/hvym/internal/text/
+            - heavymeta.art/hvym/internal/tunnel
+        tunnel-ends:
+          files: ["**/internal/tunnel/**", "!**/privaterelay/**", "!$test"]
+          deny:
+            - { pkg: heavymeta.art/hvym/internal/tunnel/client$, desc: the two ends meet only in package tunnel }
+            - { pkg: heavymeta.art/hvym/internal/tunnel/relay$, desc: the two ends meet only in package tunnel }
         jwt:
           files: ["**/internal/jwt/**", "!$test"]
           list-mode: lax
@@ -93,19 +143,27 @@ linters:
             - { pkg: heavymeta.art/hvym, desc: "tokens are below the tunnel" }
           allow:
             - heavymeta.art/hvym/internal/identity$
-            - heavymeta.art/hvym/internal/refusal$
-            - heavymeta.art/hvym/internal/strictjson$
+            - heavymeta.art/hvym/internal/jwt/
+            - heavymeta.art/hvym/internal/text/
         identity:
           files: ["**/internal/identity/**", "!$test"]
           list-mode: lax
           deny:
-            - { pkg: heavymeta.art/hvym, desc: "identity is the bottom layer" }
+            - { pkg: heavymeta.art/hvym, desc: "identity is below tokens" }
           allow:
-            - heavymeta.art/hvym/internal/textin$
-        native:
-          files: ["**/internal/tunnel/**"]
+            - heavymeta.art/hvym/internal/identity
+            - heavymeta.art/hvym/internal/store/atomicfile$
+            - heavymeta.art/hvym/internal/text/
+        plumbing:
+          files: ["**/internal/netx/**", "**/internal/store/**", "**/internal/text/**", "!$test"]
+          list-mode: lax
           deny:
-            - { pkg: heavymeta.art/hvym/internal/tunnler, desc: the native tunnel does not know the older protocol }
+            - { pkg: heavymeta.art/hvym, desc: "these know nothing of keys or tunnels" }
+          allow:
+            - heavymeta.art/hvym/internal/netx/
+            - heavymeta.art/hvym/internal/store
+            - heavymeta.art/hvym/internal/testing/testneed$
+            - heavymeta.art/hvym/internal/text/
     gosec:
       excludes:
         - G104 # errcheck reports unchecked errors

@@ -90,7 +90,7 @@ func TestOutdatedTLSNeedsConsent(t *testing.T) {
 
 		strict := startClient(t, startRelay(t, relay.Options{}).clientOptions(t, device))
 		get(t, strict.online(t)).wantStatus(t, http.StatusBadGateway)
-		wantText(t, strict.await(t, client.Warning).Err.Error(), "handshake", "--insecure-target")
+		wantText(t, strict.await(t, client.Warning).Err.Error(), "handshake")
 	}
 }
 

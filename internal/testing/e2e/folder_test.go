@@ -9,6 +9,8 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+
+	"heavymeta.art/hvym/internal/identity"
 )
 
 func folderWith(t *testing.T, files map[string]string) string {
@@ -62,7 +64,7 @@ func TestFolderIsNamedAndNotProbed(t *testing.T) {
 
 func TestFolderWithSecretsIsRefused(t *testing.T) {
 	t.Parallel()
-	u, dir := newUser(t), folderWith(t, map[string]string{"my.key": ""})
+	u, dir := newUser(t), folderWith(t, map[string]string{"my.key": identity.GenerateKey().Secret()})
 	for want, args := range map[string][]string{
 		"holds your keys":        {"--dir", filepath.Dir(u.home)},
 		"could fetch the secret": {"--dir", dir, "--key", filepath.Join(dir, "my.key")},

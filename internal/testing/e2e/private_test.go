@@ -126,12 +126,12 @@ func TestPrivateRefusesWhatCannotApply(t *testing.T) {
 	u := newUser(t)
 	address, relay := u.newKey(t), "ws://"+loopback(reservePorts(t, 1))
 	for reason, flags := range map[string][]string{
-		"tcp:// target":  {"--relay", relay, "--port", "1"},
-		"the key itself": {"--relay", relay, "--token", "-"},
-		"--delegation":   {"--relay", relay, "--delegation", "-"},
-		"an hvym relay":  {"--relay", relay, "--protocol", "tunnler"},
-		"--qr":           {"--relay", relay, "--qr"},
-		"needs a relay":  nil,
+		"tcp:// target":       {"--relay", relay, "--port", "1"},
+		"the key itself":      {"--relay", relay, "--token", "-"},
+		"--delegation":        {"--relay", relay, "--delegation", "-"},
+		"no private services": {"--relay", relay, "--protocol", "tunnler"},
+		"--qr":                {"--relay", relay, "--qr"},
+		"needs a relay":       nil,
 	} {
 		p := u.start(t, append([]string{"tunnel", "up", "--expose", "db=tcp://127.0.0.1:1", "--private", address}, flags...)...)
 		p.wantExit(t, 2)

@@ -137,13 +137,13 @@ func TestProtectionThatCannotApplyIsAnError(t *testing.T) {
 	t.Parallel()
 	key := identity.GenerateKey().Address().String()
 	for args, cause := range map[string]string{
-		"--port 1 --expose db=tcp://localhost:2 --allow-visitor " + key: "tcp:// service db",
-		"--port tcp://localhost:2 --basic-auth demo":                    "cannot apply to the tcp://",
+		"--port 1 --expose db=tcp://localhost:2 --allow-visitor " + key: "tcp:// target (service db)",
+		"--port tcp://localhost:2 --basic-auth demo":                    "cannot apply to a tcp://",
 		"--port 1 --basic-auth demo":                                    "no terminal",
-		"--port 1 --basic-auth demo:hunter2":                            "name alone",
+		"--port 1 --basic-auth demo:hunter2":                            "no colon or password",
 		"--port 1 --basic-auth-password-file x":                         "no user",
 		"--port 1 --basic-auth demo --allow-visitor " + key:             "one Authorization header",
-		"--port 1 --allow-ip 127.0.0.1 --protocol tunnler":              "does not vouch",
+		"--port 1 --allow-ip 127.0.0.1 --protocol tunnler":              "does not reliably state",
 	} {
 		p := newUser(t).start(t, strings.Fields("tunnel up "+args)...)
 		p.wantExit(t, 2)
