@@ -24,20 +24,21 @@ func (b *Budget) Free() int {
 	return b.free
 }
 
-// take returns how many more bytes, up to want, a window gets that already has held bytes of the budget. No window
+// Take returns how many more bytes, up to want, a window gets that already has held bytes of the budget. No window
 // may hold more than remains free, so early streams cannot leave later ones with nothing.
-func (b *Budget) take(want, held int) int {
+func (b *Budget) Take(want, held int) int {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	granted := max(0, min(want, (b.free-held)/2))
 	if b.parent != nil {
-		granted = b.parent.take(granted, held)
+		granted = b.parent.Take(granted, held)
 	}
 	b.free -= granted
 	return granted
 }
 
-func (b *Budget) give(n int) {
+// Give returns n bytes that were taken.
+func (b *Budget) Give(n int) {
 	for ; b != nil && n > 0; b = b.parent {
 		b.mu.Lock()
 		b.free += n

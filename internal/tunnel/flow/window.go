@@ -90,10 +90,10 @@ func (w *Window) Grant(now time.Time, roundTrip time.Duration) int {
 	change := 0
 	switch {
 	case timeToDrain < growWithin*float64(roundTrip):
-		change = w.budget.take(2*w.drained, w.size-Initial)
+		change = w.budget.Take(2*w.drained, w.size-Initial)
 	case timeToDrain > shrinkBeyond*float64(roundTrip):
 		change = -min(w.drained/2, w.size-Initial)
-		w.budget.give(-change)
+		w.budget.Give(-change)
 	}
 	w.size += change
 	change, w.withheld = change+w.withheld, 0
@@ -122,7 +122,7 @@ func (w *Window) Return(n int) (int, error) {
 		return 0, err
 	}
 	shrink := min(n, w.size-Initial)
-	w.budget.give(shrink)
+	w.budget.Give(shrink)
 	w.size -= shrink
 	// Drained bytes are granted now: the smaller window may need them, and no Drain may follow.
 	grant := n - shrink + w.drained
@@ -134,6 +134,6 @@ func (w *Window) Return(n int) (int, error) {
 // Release hands the window's share back to the budget, once nothing more can
 // arrive and nothing is buffered. The window grants nothing afterwards.
 func (w *Window) Release() {
-	w.budget.give(w.size - Initial)
+	w.budget.Give(w.size - Initial)
 	w.size, w.credit, w.released = Initial, 0, true
 }

@@ -29,6 +29,10 @@ type receiveBuffer struct {
 // fill reads once from source, up to limit bytes.
 func (b *receiveBuffer) fill(source io.Reader, limit int) (int, error) {
 	b.mu.Lock()
+	if b.filling {
+		b.mu.Unlock()
+		return 0, violation("one stream's data on two lanes at once")
+	}
 	if b.last == nil || b.last.end == chunkSize {
 		fresh := chunks.Get().(*chunk)
 		if b.last == nil {

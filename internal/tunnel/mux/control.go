@@ -19,6 +19,7 @@ const (
 	typeReturn   = "return"   // stream, bytes: credit that the sender will not use
 	typeEnd      = "end"      // stream: all of the sender's data has been sent
 	typeAbort    = "abort"    // stream: the sender neither writes nor reads any more
+	typeConnect  = "connect"  // lane: the relay asks for a new connection for that lane
 	typePing     = "ping"
 	typePong     = "pong"
 	typeClose    = "close" // code, reason
@@ -29,6 +30,7 @@ type control struct {
 	Stream  uint32 `json:"stream,omitempty"`
 	Bytes   int    `json:"bytes,omitempty"`
 	Streams int    `json:"streams,omitempty"`
+	Lane    int    `json:"lane,omitempty"`
 	Code    string `json:"code,omitempty"`
 	Reason  string `json:"reason,omitempty"`
 }
@@ -56,7 +58,8 @@ func (l *Link) Send(v any) error {
 		return fmt.Errorf("a control message of %d bytes is over the limit of %d", len(line), MaxMessage)
 	}
 	l.keepalive.sentControl.Store(true)
-	return l.sendData(controlID, append(line, '\n'))
+	_, err = l.main.sendData(controlID, append(line, '\n'))
+	return err
 }
 
 // readControl handles control messages, and ends the link when they end.
@@ -109,6 +112,12 @@ func (l *Link) handle(line []byte) error {
 		l.mu.Lock()
 		l.peerMaxAccept = m.Streams
 		l.mu.Unlock()
+	case typeConnect:
+		if l.isClient && m.Lane > 0 {
+			if ln := l.lane(m.Lane); ln != nil {
+				ln.connectForPeer()
+			}
+		}
 	case typePing:
 		_ = l.Send(control{Type: typePong})
 	case typePong:

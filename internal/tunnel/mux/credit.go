@@ -21,7 +21,7 @@ func (s *Stream) receive(f frame) error {
 	// yamux never sees the data, so its window is reopened here, for peers that obey that window.
 	if s.unreported += f.body; s.unreported >= yamuxRefill && err == nil {
 		s.unreported -= yamuxRefill
-		_ = s.link.sendFrame(windowUpdate(s.id, 0, yamuxRefill), nil) // a failure ends the link
+		_, _ = s.link.main.sendFrame(windowUpdate(s.id, 0, yamuxRefill), nil) // a failure ends the link
 	}
 	if acknowledged && s.finAwaitsACK {
 		s.finAwaitsACK = false
@@ -58,7 +58,7 @@ func (s *Stream) grantCredit() {
 
 // reserve waits until the stream has credit and the send queue has room. It takes both for up to want bytes, and
 // returns how many.
-func (s *Stream) reserve(ctx context.Context, want int) (int, error) {
+func (s *Stream) reserve(ctx context.Context, ln *lane, want int) (int, error) {
 	if err := context.Cause(ctx); err != nil {
 		return 0, err
 	}
@@ -70,7 +70,7 @@ func (s *Stream) reserve(ctx context.Context, want int) (int, error) {
 			return 0, context.Cause(ctx)
 		}
 	}
-	if s.link.queue.room.Acquire(ctx, int64(headerSize+n)) != nil {
+	if ln.queue.room.Acquire(ctx, int64(headerSize+n)) != nil {
 		_ = s.addCredit(n)
 		return 0, context.Cause(ctx)
 	}
@@ -82,7 +82,7 @@ func (s *Stream) takeCredit(want int) int {
 	defer s.mu.Unlock()
 	n := min(want, s.credit)
 	s.credit -= n
-	s.wrote = true
+	s.wrote, s.pooled = true, false
 	return n
 }
 
@@ -145,5 +145,6 @@ func (s *Stream) Recycle() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.window.ForgetProof()
+	s.pooled = true
 	return s.readErr == nil && s.window.Size() == flow.Initial
 }

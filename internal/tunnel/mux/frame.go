@@ -52,16 +52,16 @@ func windowUpdate(stream uint32, flags uint16, delta int) [headerSize]byte {
 	return newHeader(frameWindowUpdate, stream, flags, delta)
 }
 
-// sendFrame queues a frame. It fails only if the link must end, and ends it.
-func (l *Link) sendFrame(header [headerSize]byte, body []byte) error {
-	err := l.queue.add(header, body)
+// sendFrame queues a frame, and returns the position of its end. It fails only if the link must end, and ends it.
+func (ln *lane) sendFrame(header [headerSize]byte, body []byte) (uint64, error) {
+	position, err := ln.queue.add(header, body)
 	if err != nil {
-		l.cancel(err)
-		_ = l.transport.Close() // readControl then ends the streams, whose locks the caller may hold
+		ln.link.cancel(err)
+		go ln.link.fail(err) // the caller may hold a stream's lock
 	}
-	return err
+	return position, err
 }
 
-func (l *Link) sendData(stream uint32, data []byte) error {
-	return l.sendFrame(newHeader(frameData, stream, 0, len(data)), data)
+func (ln *lane) sendData(stream uint32, data []byte) (uint64, error) {
+	return ln.sendFrame(newHeader(frameData, stream, 0, len(data)), data)
 }

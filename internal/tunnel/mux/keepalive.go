@@ -58,15 +58,27 @@ func (l *Link) tick() {
 	}
 	k.mu.Unlock()
 
-	if dead {
+	switch _, suspended := l.Suspension(); {
+	case suspended != nil: // the resume window decides
+		return
+	case dead && l.main.conn != nil:
+		l.main.conn.Drop(ErrSilent)
+		return
+	case dead:
 		l.fail(ErrSilent)
 		return
-	}
-	if due {
+	// Only the client can mend a dead connection, so it must notice one even if only the relay has data waiting.
+	case due, l.isClient && l.main.conn != nil && l.Streams() > 0:
 		l.ping()
+	}
+	for _, ln := range l.resumableLanes() {
+		if ln != l.main {
+			ln.disconnectIfIdle()
+		}
 	}
 	for _, s := range l.liveStreams() {
 		s.returnIdleCredit()
+		s.leaveIdleLane()
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"context"
 	"io"
 	"log"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -50,17 +51,25 @@ type Config struct {
 	Silence time.Duration
 	// Budget, if not nil, is a limit on the growth of windows that this link shares with others.
 	Budget *flow.Budget
+
+	// ResumeWindow, if not zero, makes the link resumable, which both ends must have agreed on. It is
+	// how long the link waits for a connection in place of one that is lost.
+	ResumeWindow time.Duration
+	// Dial is needed by the client of a resumable link. It makes one attempt to connect a lane, by calling
+	// [Link.Attach]. If no attempt can succeed, it calls [Link.Abandon].
+	Dial func(ctx context.Context, link *Link, lane int) error
 }
 
 // A Link is one end of a multiplexed connection. It is safe for concurrent use.
 type Link struct {
 	config    Config
 	isClient  bool
-	transport io.Closer
+	transport io.ReadCloser // of the main lane
 	session   *yamux.Session
 	started   chan struct{} // closed once session and control are set
 	control   *yamux.Stream
-	queue     *sendQueue
+	main      *lane
+	changes   chan struct{}
 	budget    *flow.Budget
 	messages  chan Message
 	keepalive keepalive
@@ -69,8 +78,11 @@ type Link struct {
 	cancel context.CancelCauseFunc
 
 	controlBacklog atomic.Int64 // control bytes received and not yet read
+	lastConnection atomic.Bool  // see StopResuming
 
 	mu               sync.Mutex
+	lanes            [MaxLanes]*lane // the first is main; the others are nil until used
+	bulkStreams      int
 	streams          map[uint32]*Stream
 	opened, accepted int
 	peerMaxAccept    int
@@ -97,25 +109,30 @@ func start(ctx context.Context, conn io.ReadWriteCloser, config Config, isClient
 		isClient:  isClient,
 		transport: conn,
 		started:   make(chan struct{}),
-		queue:     newSendQueue(conn),
+		changes:   make(chan struct{}, 1),
 		budget:    flow.NewBudget(linkBudget, config.Budget),
 		messages:  make(chan Message, 16),
 		streams:   map[uint32]*Stream{},
 	}
 	l.ctx, l.cancel = context.WithCancelCause(context.Background())
-	if err := l.startSession(ctx, conn); err != nil {
+	l.main = l.newLane(0, conn)
+	l.lanes[0] = l.main
+	if l.main.conn != nil {
+		l.transport = l.main.conn
+	}
+	if err := l.startSession(ctx); err != nil {
 		l.fail(err)
 		return nil, l.Err()
 	}
 	close(l.started)
-	go l.queue.run(l.session.CloseChan())
+	go l.main.queue.run(l.session.CloseChan())
 	_ = l.Send(control{Type: typeSettings, Streams: config.MaxAccept}) // a failure ends the link
 	l.startKeepalive()
 	go l.readControl()
 	return l, nil
 }
 
-func (l *Link) startSession(ctx context.Context, conn io.ReadWriteCloser) (err error) {
+func (l *Link) startSession(ctx context.Context) (err error) {
 	config := &yamux.Config{
 		AcceptBacklog:          max(l.config.MaxOpen, l.config.MaxAccept) + 1,
 		MaxStreamWindowSize:    yamuxWindow,
@@ -127,7 +144,7 @@ func (l *Link) startSession(ctx context.Context, conn io.ReadWriteCloser) (err e
 		io.Reader
 		io.Writer
 		io.Closer
-	}{&frameReader{link: l, source: conn}, l.queue, conn}
+	}{&frameReader{link: l, source: l.transport}, l.main.queue, l.transport}
 
 	if l.isClient {
 		if l.session, err = yamux.Client(below, config); err == nil {
@@ -155,7 +172,7 @@ func (l *Link) Open() (*Stream, error) {
 	}
 	raw, err := l.session.OpenStream()
 	if err != nil {
-		_ = l.transport.Close() // also when stream IDs run out, since only a new link has more
+		go l.fail(ErrLost) // also when stream IDs run out, since only a new link has more
 		return nil, ErrLost
 	}
 	s := newStream(l, raw.StreamID(), false)
@@ -228,6 +245,15 @@ func (l *Link) Streams() int {
 	return len(l.streams)
 }
 
+// inUse reports whether the link has a stream that would lose something if it ended.
+func (l *Link) inUse() bool {
+	return slices.ContainsFunc(l.liveStreams(), func(s *Stream) bool {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return !s.pooled
+	})
+}
+
 // Idle returns a channel that is closed when the link next has no streams.
 func (l *Link) Idle() <-chan struct{} {
 	l.mu.Lock()
@@ -255,21 +281,39 @@ func (l *Link) Close() error {
 	return nil
 }
 
+// Abandon ends the link at once, for cause.
+func (l *Link) Abandon(cause error) { l.fail(cause) }
+
 // CloseWith ends the link and tells the peer why. It waits briefly for the
 // peer to hang up, since closing first could discard the message.
 func (l *Link) CloseWith(code, reason string) {
 	_ = l.Send(control{Type: typeClose, Code: code, Reason: reason})
 	l.end(&CloseError{Code: code, Reason: reason})
-	select {
-	case <-l.session.CloseChan():
-	case <-time.After(closeLinger):
+	if _, suspended := l.Suspension(); suspended == nil {
+		select {
+		case <-l.session.CloseChan():
+		case <-time.After(closeLinger):
+		}
 	}
-	_ = l.transport.Close()
+	l.disconnect()
 }
 
 func (l *Link) fail(cause error) {
 	l.end(cause)
-	_ = l.transport.Close() // yamux then stops by itself
+	l.disconnect()
+}
+
+// disconnect closes every lane. yamux then stops by itself.
+func (l *Link) disconnect() {
+	_ = l.transport.Close()
+	for _, ln := range l.resumableLanes() {
+		_ = ln.conn.Close()
+		ln.mu.Lock()
+		if ln.expiry != nil {
+			ln.expiry.Stop()
+		}
+		ln.mu.Unlock()
+	}
 }
 
 // end marks the link as ended and fails every stream. Only the first call's cause is kept.

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/semaphore"
+
+	"heavymeta.art/hvym/internal/tunnel/resume"
 )
 
 const (
@@ -29,13 +31,22 @@ const (
 	maxQueued = maxBatch + 1<<20
 )
 
-// batches lends buffers to busy links, so that idle ones hold none.
-var batches = sync.Pool{New: func() any { return new(batch) }}
-
 type batch struct {
-	bytes      []byte
+	buffer     *resume.Buffer // borrowed, so that an idle link holds none; nil if the batch is empty
 	frames     int
 	streamData int // how much of sendQueue.room it occupies
+}
+
+// A sink sends a batch, and takes its buffer over.
+type sink interface{ Send(*resume.Buffer) error }
+
+// A plainSink is the connection of a link that is not resumable.
+type plainSink struct{ io.Writer }
+
+func (s plainSink) Send(b *resume.Buffer) error {
+	defer b.Free()
+	_, err := s.Write(b.Data())
+	return err
 }
 
 // A sendQueue accepts frames without blocking, and writes all that arrived during one write together in the next.
@@ -44,7 +55,7 @@ type batch struct {
 // Stream data bypasses yamux's send loop, which would cost a copy and two goroutine hand-offs. yamux adds only the
 // frames that open and close streams.
 type sendQueue struct {
-	sink io.Writer
+	sink sink
 	// room is acquired by a stream before each frame. It is first come, first
 	// served, so streams take turns; control messages do not wait for it.
 	room *semaphore.Weighted
@@ -55,10 +66,11 @@ type sendQueue struct {
 
 	mu           sync.Mutex
 	flushStarted bool
-	pending      *batch
+	pending      batch
+	position     uint64 // how many bytes have been added in all
 }
 
-func newSendQueue(sink io.Writer) *sendQueue {
+func newSendQueue(sink sink) *sendQueue {
 	return &sendQueue{sink: sink, room: semaphore.NewWeighted(maxBatch), wake: make(chan struct{}, 1)}
 }
 
@@ -67,23 +79,27 @@ func (q *sendQueue) Write(p []byte) (int, error) {
 	if len(p) != headerSize {
 		return 0, io.ErrShortWrite
 	}
-	return len(p), q.add([headerSize]byte(p), nil)
+	_, err := q.add([headerSize]byte(p), nil)
+	return len(p), err
 }
 
-func (q *sendQueue) add(header [headerSize]byte, body []byte) error {
+// add queues a frame, and returns the position of its end in the lane.
+func (q *sendQueue) add(header [headerSize]byte, body []byte) (uint64, error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.pending == nil {
-		q.pending = batches.Get().(*batch)
+	b, f := &q.pending, parseFrame(&header)
+	if b.buffer == nil {
+		b.buffer = resume.NewBuffer()
 	}
-	b, f := q.pending, parseFrame(&header)
-	if len(b.bytes)+len(body) > maxQueued {
-		return violation("it keeps sending but does not read the replies")
+	bytes := b.buffer.Bytes
+	if len(bytes)+len(body) > maxQueued {
+		return 0, violation("it keeps sending but does not read the replies")
 	}
-	if len(b.bytes)+len(body) > maxFrame && cap(b.bytes) < maxBatch {
-		b.bytes = slices.Grow(b.bytes, maxBatch) // in one step, which leaves less garbage
+	if len(bytes)+len(body) > maxFrame && cap(bytes) < maxBatch {
+		bytes = slices.Grow(bytes, maxBatch) // in one step, which leaves less garbage
 	}
-	b.bytes = append(append(b.bytes, header[:]...), body...)
+	b.buffer.Bytes = append(append(bytes, header[:]...), body...)
+	q.position += uint64(headerSize + len(body)) //nolint:gosec // never negative
 	if f.stream != controlID {
 		b.frames++
 		if len(body) > 0 {
@@ -99,7 +115,15 @@ func (q *sendQueue) add(header [headerSize]byte, body []byte) error {
 	case len(body) > 0 || f.flags&(flagSYN|flagACK) == 0: // a SYN or ACK without data leaves with the next frame
 		signal(q.wake)
 	}
-	return nil
+	return q.position, nil
+}
+
+// flushSoon has all that is queued written, and returns the position of its end.
+func (q *sendQueue) flushSoon() uint64 {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	signal(q.wake)
+	return q.position
 }
 
 // run writes batches until stop is closed.
@@ -124,18 +148,16 @@ func (q *sendQueue) flush() {
 	defer q.writing.Unlock()
 	q.mu.Lock()
 	b := q.pending
-	q.pending, q.flushStarted = nil, false
+	q.pending, q.flushStarted = batch{}, false
 	q.mu.Unlock()
-	if b == nil || q.failed {
+	if b.buffer == nil || q.failed {
 		return
 	}
-	if _, err := q.sink.Write(b.bytes); err != nil {
+	if err := q.sink.Send(b.buffer); err != nil {
 		q.failed = true
 		return
 	}
 	q.room.Release(int64(b.streamData))
-	*b = batch{bytes: b.bytes[:0]}
-	batches.Put(b)
 }
 
 // signal wakes the one goroutine that waits on c, now or when it next does.

@@ -13,9 +13,10 @@ import (
 
 // linkWithBlockedQueue returns a link whose frames stay in its queue.
 func linkWithBlockedQueue(t *testing.T) *Link {
-	l := &Link{queue: newSendQueue(io.Discard), budget: flow.NewBudget(linkBudget, nil), transport: io.NopCloser(nil)}
-	l.queue.writing.Lock()
-	t.Cleanup(l.queue.writing.Unlock)
+	l := &Link{budget: flow.NewBudget(linkBudget, nil), transport: io.NopCloser(nil)}
+	l.main = &lane{link: l, queue: newSendQueue(plainSink{io.Discard})}
+	l.main.queue.writing.Lock()
+	t.Cleanup(l.main.queue.writing.Unlock)
 	l.ctx, l.cancel = context.WithCancelCause(t.Context())
 	return l
 }
@@ -39,7 +40,7 @@ func TestAPeerThatDoesNotReadItsRepliesEndsTheLink(t *testing.T) {
 	for range maxQueued / headerSize {
 		check(t, l.handle([]byte(`{"type":"ping"}`)))
 	}
-	if queued := len(l.queue.pending.bytes); !errors.Is(l.Err(), ErrProtocol) || queued > maxQueued {
+	if queued := len(l.main.queue.pending.buffer.Data()); !errors.Is(l.Err(), ErrProtocol) || queued > maxQueued {
 		t.Fatalf("got %v, with %d bytes queued", l.Err(), queued)
 	}
 }
@@ -49,8 +50,8 @@ func TestYamuxsOwnWindowIsReopened(t *testing.T) {
 	s := newStream(l, 3, true)
 	s.unreported = yamuxRefill - 1
 	check(t, s.receive(frame{stream: 3, body: 1}))
-	if want := windowUpdate(3, 0, yamuxRefill); l.queue.pending == nil || string(l.queue.pending.bytes) != string(want[:]) {
-		t.Fatalf("queued %v", l.queue.pending)
+	if want := windowUpdate(3, 0, yamuxRefill); l.main.queue.pending.buffer == nil || string(l.main.queue.pending.buffer.Data()) != string(want[:]) {
+		t.Fatalf("queued %v", l.main.queue.pending)
 	}
 }
 
@@ -70,12 +71,13 @@ func TestARecycledStreamKeepsItsInitialWindow(t *testing.T) {
 
 func TestABareSYNOrACKLeavesWithTheNextFrame(t *testing.T) {
 	l := linkWithBlockedQueue(t)
-	check(t, errors.Join(l.sendFrame(windowUpdate(2, flagSYN, 0), nil), l.sendFrame(windowUpdate(3, flagACK, 0), nil)))
-	if len(l.queue.wake) != 0 {
+	_, _ = l.main.sendFrame(windowUpdate(2, flagSYN, 0), nil)
+	_, _ = l.main.sendFrame(windowUpdate(3, flagACK, 0), nil)
+	if len(l.main.queue.wake) != 0 {
 		t.Fatal("the writer was woken for them")
 	}
-	check(t, l.sendData(2, []byte{0}))
-	if len(l.queue.wake) != 1 || len(l.queue.pending.bytes) != 3*headerSize+1 {
-		t.Fatalf("the writer was not woken for all three frames: %v", l.queue.pending.bytes)
+	_, _ = l.main.sendData(2, []byte{0})
+	if len(l.main.queue.wake) != 1 || len(l.main.queue.pending.buffer.Data()) != 3*headerSize+1 {
+		t.Fatalf("the writer was not woken for all three frames: %v", l.main.queue.pending.buffer.Data())
 	}
 }

@@ -37,9 +37,10 @@ type Stream struct {
 	readable chan struct{}
 	credited chan struct{}
 
-	writing sync.Mutex // keeps end and FIN behind the last data
-	sentEnd bool
-	closing sync.Once
+	writing   sync.Mutex // keeps end and FIN behind the last data
+	placement placement
+	sentEnd   bool
+	closing   sync.Once
 
 	mu            sync.Mutex
 	window        flow.Window
@@ -49,6 +50,7 @@ type Stream struct {
 	acknowledged  bool
 	finAwaitsACK  bool // Close has been called, and FIN follows the peer's ACK
 	wrote         bool // since the last keepalive tick
+	pooled        bool // it waits for another request, and so has nothing to lose
 	lastRead      int  // bytes that the reader took, and may still hold
 	unreported    int  // bytes received for which yamux's window has not been reopened
 	readDeadline  time.Time
@@ -132,13 +134,21 @@ func (s *Stream) Write(p []byte) (int, error) {
 		ctx, cancel = context.WithDeadlineCause(ctx, deadline, os.ErrDeadlineExceeded)
 		defer cancel()
 	}
+	if s.link.usesLanes() {
+		s.placement.noteWrite(len(p))
+		defer func() { s.placement.lastWrite = time.Now() }()
+	}
 	written := 0
 	for written < len(p) {
-		n, err := s.reserve(ctx, min(len(p)-written, maxFrame))
+		ln, err := s.place(ctx)
 		if err != nil {
 			return written, err
 		}
-		if err := s.link.sendData(s.id, p[written:written+n]); err != nil {
+		n, err := s.reserve(ctx, ln, min(len(p)-written, maxFrame))
+		if err != nil {
+			return written, err
+		}
+		if s.placement.position, err = ln.sendData(s.id, p[written:written+n]); err != nil {
 			return written, err
 		}
 		written += n
@@ -153,6 +163,9 @@ func (s *Stream) CloseWrite() error {
 	if err := context.Cause(s.ctx); err != nil || s.sentEnd {
 		return err
 	}
+	if err := s.returnToMain(s.ctx); err != nil {
+		return err
+	}
 	s.sentEnd = true
 	return s.link.Send(control{Type: typeEnd, Stream: s.id})
 }
@@ -165,20 +178,31 @@ func (s *Stream) Close() error {
 		s.discard()
 
 		s.writing.Lock()
-		defer s.writing.Unlock()
-		if complete := s.sentEnd && peerEnded; !complete && !abortedByPeer {
-			_ = s.link.Send(control{Type: typeAbort, Stream: s.id})
-		}
-		s.mu.Lock()
-		// yamux never acknowledges a stream whose FIN arrives before it is accepted, so FIN waits for the ACK.
-		s.finAwaitsACK = !s.acknowledged && s.closed&byPeer == 0
-		waits := s.finAwaitsACK
-		s.mu.Unlock()
-		if !waits {
-			s.sendFIN()
+		complete := s.sentEnd && peerEnded
+		if abort := !complete && !abortedByPeer; s.placement.lane == nil {
+			s.finish(abort)
+		} else {
+			go s.finish(abort) // it waits for a round trip
 		}
 	})
 	return nil
+}
+
+// finish sends what ends the stream, after its last data. It needs s.writing, and releases it.
+func (s *Stream) finish(abort bool) {
+	defer s.writing.Unlock()
+	_ = s.returnToMain(s.link.ctx) // it fails only if the link has ended
+	if abort {
+		_ = s.link.Send(control{Type: typeAbort, Stream: s.id})
+	}
+	s.mu.Lock()
+	// yamux never acknowledges a stream whose FIN arrives before it is accepted, so FIN waits for the ACK.
+	s.finAwaitsACK = !s.acknowledged && s.closed&byPeer == 0
+	waits := s.finAwaitsACK
+	s.mu.Unlock()
+	if !waits {
+		s.sendFIN()
+	}
 }
 
 // discard fails further reads. They must not see a clean end, since data may be lost.
