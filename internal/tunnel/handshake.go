@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/gorilla/websocket"
 
@@ -21,7 +22,7 @@ import (
 // ErrImpostor means that the other end does not hold the relay's key.
 var ErrImpostor = errors.New("the relay did not prove the address that was expected")
 
-// A Proof is a key pair made for one connection. The client names the public key in its token and proves in the
+// A Proof is a key pair made for one link. The client names the public key in its token and proves in the
 // inner TLS that it holds the private key, so a captured token is useless to anyone else.
 type Proof struct {
 	public      ed25519.PublicKey
@@ -71,51 +72,84 @@ func ProofKey(token *jwt.Tunnel) (ed25519.PublicKey, error) {
 	return nil, errors.New("the token's cnf claim does not hold an Ed25519 key")
 }
 
-// ClientLink runs the client's side of the handshake inside ws, which it then
-// owns. proof is nil for a bearer token.
-func ClientLink(ctx context.Context, ws *websocket.Conn, relay identity.Address, proof *Proof, config mux.Config) (*mux.Link, error) {
+// ClientLink runs the client's side of the handshake inside ws, which it then owns. proof is nil for a bearer
+// token. The secret is nil unless config has a ResumeWindow and the relay can resume too.
+func ClientLink(ctx context.Context, ws *websocket.Conn, relay identity.Address, proof *Proof, config mux.Config) (*mux.Link, *LinkSecret, error) {
+	conn, err := secureClient(ctx, ws, relay, proof, linkProtocols(config)...)
+	if err != nil {
+		return nil, nil, err
+	}
+	return startLink(ctx, conn, config, mux.Client)
+}
+
+// RelayLink runs the relay's side of the handshake inside ws, which it then owns. It fails with a
+// Refusal unless the client proves proofKey, if there is one. The secret is as for ClientLink.
+func RelayLink(ctx context.Context, ws *websocket.Conn, own tls.Certificate, proofKey ed25519.PublicKey, config mux.Config) (*mux.Link, *LinkSecret, error) {
+	conn, proven, err := secureRelay(ctx, ws, own, proofKey, linkProtocols(config)...)
+	if err != nil {
+		return nil, nil, err
+	}
+	if !proven {
+		config.MaxAccept = 0
+	}
+	link, secret, err := startLink(ctx, conn, config, mux.Server)
+	if err != nil || proven {
+		return link, secret, err
+	}
+	refusal := Refuse(CodeProof, "the token names a connection key (cnf) that this client does not hold")
+	link.CloseWith(refusal.Code, refusal.Reason)
+	return nil, nil, refusal
+}
+
+func linkProtocols(config mux.Config) []string {
+	if config.ResumeWindow > 0 {
+		return []string{protocolResumable, Subprotocol}
+	}
+	return []string{Subprotocol}
+}
+
+// startLink starts a link of the kind that the two ends have agreed on.
+func startLink(ctx context.Context, conn transport, config mux.Config,
+	start func(context.Context, io.ReadWriteCloser, mux.Config) (*mux.Link, error),
+) (link *mux.Link, secret *LinkSecret, err error) {
+	if conn.secure.ConnectionState().NegotiatedProtocol != protocolResumable {
+		config.ResumeWindow = 0
+	} else if secret, err = linkSecretOf(conn.secure); err != nil {
+		_ = conn.Close()
+		return nil, nil, err
+	}
+	link, err = start(ctx, conn, config)
+	return link, secret, err
+}
+
+func secureClient(ctx context.Context, ws *websocket.Conn, relay identity.Address, proof *Proof, protocols ...string) (transport, error) {
 	var own []tls.Certificate
 	if proof != nil {
 		own = append(own, proof.certificate)
 	}
 	conn := wsconn.Client(ws)
-	secure := tls.Client(conn, keytls.Config(Subprotocol, own, func(key ed25519.PublicKey) error {
+	t := transport{conn: conn, secure: tls.Client(conn, keytls.Negotiating(protocols, own, func(key ed25519.PublicKey) error {
 		if !key.Equal(relay.PublicKey()) {
 			return ErrImpostor
 		}
 		return nil
-	}))
-	if err := handshake(ctx, secure, conn); err != nil {
-		return nil, err
-	}
-	return mux.Client(ctx, transport{secure, conn}, config)
+	}))}
+	return t, t.handshake(ctx)
 }
 
-// RelayLink runs the relay's side of the handshake inside ws, which it then
-// owns. It fails with a Refusal unless the client proves proofKey, if there is one.
-func RelayLink(ctx context.Context, ws *websocket.Conn, own tls.Certificate, proofKey ed25519.PublicKey, config mux.Config) (*mux.Link, error) {
+// secureRelay accepts a client without proofKey too, so that the caller can tell it why it is refused.
+func secureRelay(ctx context.Context, ws *websocket.Conn, own tls.Certificate, proofKey ed25519.PublicKey, protocols ...string) (t transport, proven bool, err error) {
 	conn := wsconn.Server(ws)
-	// The key is checked below, where the client can be told why it is refused.
-	secure := tls.Server(conn, keytls.Config(Subprotocol, []tls.Certificate{own}, func(ed25519.PublicKey) error { return nil }))
-	if err := handshake(ctx, secure, conn); err != nil {
-		return nil, err
+	t = transport{conn: conn, secure: tls.Server(conn, keytls.Negotiating(protocols, []tls.Certificate{own}, func(ed25519.PublicKey) error { return nil }))}
+	if err := t.handshake(ctx); err != nil {
+		return t, false, err
 	}
-	proven := proofKey == nil || proofKey.Equal(keytls.PeerKey(secure.ConnectionState()))
-	if !proven {
-		config.MaxAccept = 0
-	}
-	link, err := mux.Server(ctx, transport{secure, conn}, config)
-	if err != nil || proven {
-		return link, err
-	}
-	refusal := Refuse(CodeProof, "the token names a connection key (cnf) that this client does not hold")
-	link.CloseWith(refusal.Code, refusal.Reason)
-	return nil, refusal
+	return t, proofKey == nil || proofKey.Equal(keytls.PeerKey(t.secure.ConnectionState())), nil
 }
 
-func handshake(ctx context.Context, secure *tls.Conn, conn *wsconn.Conn) error {
-	if err := secure.HandshakeContext(ctx); err != nil {
-		_ = conn.Close()
+func (t transport) handshake(ctx context.Context) error {
+	if err := t.secure.HandshakeContext(ctx); err != nil {
+		_ = t.Close()
 		return fmt.Errorf("securing the link: %w", err)
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"math/big"
+	"slices"
 	"time"
 )
 
@@ -29,17 +30,22 @@ func Certificate(key crypto.Signer) (tls.Certificate, error) {
 // both must use, so that a handshake for one purpose cannot serve another.
 // verify decides on the peer's key, which is nil if a client showed none.
 func Config(protocol string, own []tls.Certificate, verify func(ed25519.PublicKey) error) *tls.Config {
+	return Negotiating([]string{protocol}, own, verify)
+}
+
+// Negotiating is Config for ends that may agree on any of protocols, best first.
+func Negotiating(protocols []string, own []tls.Certificate, verify func(ed25519.PublicKey) error) *tls.Config {
 	return &tls.Config{
 		MinVersion:                  tls.VersionTLS13,
-		NextProtos:                  []string{protocol},
+		NextProtos:                  protocols,
 		Certificates:                own,
 		ClientAuth:                  tls.RequestClientCert,
 		InsecureSkipVerify:          true, //nolint:gosec // VerifyConnection checks the key itself
 		SessionTicketsDisabled:      true,
 		DynamicRecordSizingDisabled: true,
 		VerifyConnection: func(state tls.ConnectionState) error {
-			if state.NegotiatedProtocol != protocol {
-				return errors.New("the other end does not speak " + protocol)
+			if !slices.Contains(protocols, state.NegotiatedProtocol) {
+				return errors.New("the other end does not speak " + protocols[len(protocols)-1])
 			}
 			return verify(PeerKey(state))
 		},

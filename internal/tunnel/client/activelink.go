@@ -37,6 +37,9 @@ type activeLink struct {
 	proof    *tunnel.Proof    // nil with a bearer token
 	link     *mux.Link
 
+	redialer  *redialer
+	suspended bool // the services have been reported offline, while the link may yet resume
+
 	online  map[string]string // URLs by service
 	renewal <-chan time.Time
 
@@ -50,8 +53,9 @@ type activeLink struct {
 func (s *activeLink) run(ctx context.Context, bindDeadline <-chan struct{}) error {
 	c := s.client
 	err := s.serve(ctx, bindDeadline)
+	s.link.StopResuming()
 	for _, service := range c.options.Services {
-		if url, ok := s.online[service.Name]; ok {
+		if url, ok := s.online[service.Name]; ok && !s.suspended {
 			c.options.OnEvent(Event{Kind: Offline, Service: service.Name, URL: url, Err: err})
 		}
 	}
@@ -92,6 +96,8 @@ func (s *activeLink) serve(ctx context.Context, bindDeadline <-chan struct{}) er
 				return c.explain(s.link.Err(), s.relay)
 			}
 			err = s.handle(raw)
+		case <-s.link.Changes():
+			s.reportSuspension()
 		case <-s.renewal:
 			err = s.renew()
 		case <-s.rebind:
@@ -182,14 +188,22 @@ func (s *activeLink) bound(m tunnel.Message) error {
 	if kind := c.handler(m.Service).Kind(); m.Kind != kind {
 		return tunnel.Refuse(tunnel.CodeUnsupported, "the relay did not bind %s as a %s service", m.Service, kind)
 	}
-	online := Event{Kind: Online, Service: m.Service, URL: m.URL, Relay: c.at.url.String(), RelayAddress: s.audience}
-	if m.Kind == tunnel.Private {
-		online.URL, online.Address = "", c.options.Key.Address().String()
-	}
 	delete(s.postponed, m.Service)
-	s.online[m.Service] = online.URL
-	c.options.OnEvent(online)
+	s.online[m.Service] = m.URL
+	if m.Kind == tunnel.Private {
+		s.online[m.Service] = ""
+	}
+	c.options.OnEvent(s.onlineEvent(m.Service))
 	return nil
+}
+
+func (s *activeLink) onlineEvent(service string) Event {
+	c := s.client
+	e := Event{Kind: Online, Service: service, URL: s.online[service], Relay: c.at.url.String(), RelayAddress: s.audience}
+	if c.handler(service).Kind() == tunnel.Private {
+		e.Address = c.options.Key.Address().String()
+	}
+	return e
 }
 
 func (s *activeLink) unbound(m tunnel.Message) error {

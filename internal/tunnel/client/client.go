@@ -64,6 +64,9 @@ type Options struct {
 	// OnEvent hears what happens. It may be called from several goroutines at once.
 	OnEvent func(Event)
 
+	// ResumeWindow is how long streams wait for a lost connection to be replaced. With zero they end with it.
+	ResumeWindow time.Duration
+
 	// Claims, if set, adds to each token that the client mints.
 	Claims func() []jwt.Claim
 	// Protocol, if set, is spoken instead of the native one.

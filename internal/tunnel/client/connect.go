@@ -77,15 +77,21 @@ func (c *Client) connect(ctx context.Context) (*activeLink, error) {
 	if fleet, member := c.membership(membership); fleet == s.relay || member == s.relay {
 		s.fleet, s.relay = fleet, member
 	}
-	s.link, err = tunnel.ClientLink(ctx, ws, s.relay, s.proof, mux.Config{
+	s.redialer = s.newRedialer()
+	var secret *tunnel.LinkSecret
+	s.link, secret, err = tunnel.ClientLink(ctx, ws, s.relay, s.proof, mux.Config{
 		MaxOpen:   maxStreams,
 		MaxAccept: maxStreams,
 		OnStream:  c.serveStream,
 		Silence:   c.options.Silence,
+
+		ResumeWindow: c.options.ResumeWindow,
+		Dial:         s.redialer.connectLane,
 	})
 	if err != nil {
 		return nil, c.explain(err, expected)
 	}
+	s.redialer.secret.Store(secret)
 	if firstUse && c.options.Pins != nil {
 		if err := c.options.Pins.SetPin(c.at.url.String(), expected); err != nil {
 			_ = s.link.Close()

@@ -24,6 +24,7 @@ func (s *activeLink) learn(list string) {
 	}
 	if signer == c.fleet.address {
 		c.fleet.members = members
+		s.redialer.setAlternatives(c)
 	}
 }
 

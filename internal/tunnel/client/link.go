@@ -20,7 +20,7 @@ type Link struct {
 
 // Dial makes one attempt to get a Link to options.Relay, and to no other. options need a Key, and their Services are ignored.
 func Dial(ctx context.Context, options Options) (*Link, error) {
-	options.Services = nil
+	options.Services, options.MoreRelays = nil, nil
 	c, err := newClient(options)
 	if err != nil {
 		return nil, err
@@ -42,6 +42,7 @@ func Dial(ctx context.Context, options Options) (*Link, error) {
 		defer s.link.Close()
 		l.err = s.serve(c.halted, nil)
 		s.link.StopOpening()
+		s.link.StopResuming()
 		close(l.done)
 		if errors.Is(l.err, errRelayDraining) {
 			go s.linger()

@@ -100,7 +100,7 @@ func (l *Link) Attach(number int, conn io.ReadWriteCloser, exchange func(receive
 }
 
 // Suspension returns why the link's main connection is lost, or nil while it has one.
-// With an error it returns a channel that is closed if the link resumes.
+// With an error it returns a channel that is closed when the link resumes or ends.
 func (l *Link) Suspension() (resumed <-chan struct{}, cause error) {
 	l.main.mu.Lock()
 	defer l.main.mu.Unlock()

@@ -311,6 +311,8 @@ func (l *Link) disconnect() {
 		ln.mu.Lock()
 		if ln.expiry != nil {
 			ln.expiry.Stop()
+			close(ln.restored)
+			ln.expiry = nil
 		}
 		ln.mu.Unlock()
 	}
