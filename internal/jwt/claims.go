@@ -34,7 +34,7 @@ type claimReader struct {
 func (r *claimReader) require(names ...string) {
 	for _, name := range names {
 		if _, present := r.jws.Claim(name); !present && r.err == nil {
-			r.err = refuse(ReasonMissingClaim, "the token has no %q claim", name)
+			r.err = reject(ReasonMissingClaim, "the token has no %q claim", name)
 		}
 	}
 }
@@ -69,7 +69,7 @@ func readClaim[T any](r *claimReader, name, kind string, decode func([]byte) (T,
 	}
 	value, ok := decode(raw)
 	if !ok && r.err == nil {
-		r.err = refuse(ReasonMalformed, "the token's %q claim is not %s", name, kind)
+		r.err = reject(ReasonMalformed, "the token's %q claim is not %s", name, kind)
 	}
 	return value
 }

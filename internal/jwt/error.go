@@ -2,10 +2,10 @@ package jwt
 
 import "heavymeta.art/hvym/internal/jwt/rejection"
 
-// A Reason says why a token was refused. Scripts match on these values.
+// A Reason says why a token was rejected. Scripts match on these values.
 type Reason = rejection.Reason
 
-// The reasons for refusing a token.
+// The reasons for rejecting a token.
 const (
 	ReasonMalformed    Reason = "malformed"     // not a well-formed token, or over a limit
 	ReasonAlgorithm    Reason = "algorithm"     // not signed with EdDSA
@@ -20,8 +20,8 @@ const (
 	ReasonTooOld       Reason = "too_old"       // issued longer ago than the verifier allows
 )
 
-// An Error is the refusal of a token. Every error from parsing or verifying is
+// An Error is the rejection of a token. Every error from parsing or verifying is
 // an *Error.
 type Error = rejection.Error
 
-var refuse = rejection.Errorf
+var reject = rejection.Errorf

@@ -46,7 +46,7 @@ type JWS struct {
 }
 
 // Sign returns a token with the given typ header, the key's address as kid, and
-// the claims in order. It never returns a token that Parse would refuse.
+// the claims in order. It never returns a token that Parse would reject.
 func Sign(key identity.Key, typ string, claims []Claim) (string, error) {
 	if key.IsZero() {
 		return "", errors.New("there is no key to sign with")
@@ -95,23 +95,23 @@ func encodeObject(claims []Claim) ([]byte, error) {
 // Parse splits and decodes a token. It verifies nothing.
 func Parse(token string) (*JWS, error) {
 	if len(token) > MaxSize {
-		return nil, refuse(ReasonMalformed, "the token is over %d KiB", MaxSize>>10)
+		return nil, reject(ReasonMalformed, "the token is over %d KiB", MaxSize>>10)
 	}
 	if dots := strings.Count(token, "."); dots != 2 {
-		return nil, refuse(ReasonMalformed, "a token has 3 parts joined by dots, and this has %d; copy all of one token", dots+1)
+		return nil, reject(ReasonMalformed, "a token has 3 parts joined by dots, and this has %d; copy all of one token", dots+1)
 	}
 	text := []byte(token)
 	first, last := bytes.IndexByte(text, '.'), bytes.LastIndexByte(text, '.')
 	jws := &JWS{signed: text[:last]}
 	var err error
 	if jws.Header, jws.header, err = decodeObject(text[:first]); err != nil {
-		return nil, refuse(ReasonMalformed, "the token's header is unreadable: %v", err)
+		return nil, reject(ReasonMalformed, "the token's header is unreadable: %v", err)
 	}
 	if jws.Payload, jws.claims, err = decodeObject(text[first+1 : last]); err != nil {
-		return nil, refuse(ReasonMalformed, "the token's claims are unreadable: %v", err)
+		return nil, reject(ReasonMalformed, "the token's claims are unreadable: %v", err)
 	}
 	if jws.signature, err = decodePart(text[last+1:]); err != nil {
-		return nil, refuse(ReasonMalformed, "the token's signature is unreadable: %v", err)
+		return nil, reject(ReasonMalformed, "the token's signature is unreadable: %v", err)
 	}
 	return jws, nil
 }
@@ -151,11 +151,11 @@ func (j *JWS) Verify(typ string, signer identity.Address) error {
 	}
 	if raw, present := strictjson.Find(j.header, "kid"); present {
 		if kid, _ := strictjson.String(raw); kid != signer.String() {
-			return refuse(ReasonSubject, "the token's kid is not its signer, %s", signer)
+			return reject(ReasonSubject, "the token's kid is not its signer, %s", signer)
 		}
 	}
 	if !signer.Verify(j.signed, j.signature) {
-		return refuse(ReasonSignature, "the signature is not by %s: the token was cut short, altered or forged", signer)
+		return reject(ReasonSignature, "the signature is not by %s: the token was cut short, altered or forged", signer)
 	}
 	return nil
 }
@@ -163,17 +163,17 @@ func (j *JWS) Verify(typ string, signer identity.Address) error {
 func (j *JWS) checkHeader(wantType string) error {
 	raw, _ := strictjson.Find(j.header, "alg")
 	if alg, _ := strictjson.String(raw); alg != algorithm {
-		return refuse(ReasonAlgorithm, "the token's algorithm is %.40q; only %s is accepted", alg, algorithm)
+		return reject(ReasonAlgorithm, "the token's algorithm is %.40q; only %s is accepted", alg, algorithm)
 	}
 	if _, present := strictjson.Find(j.header, "crit"); present {
-		return refuse(ReasonMalformed, "the token needs a header extension (crit) that hvym does not know")
+		return reject(ReasonMalformed, "the token needs a header extension (crit) that hvym does not know")
 	}
 	typ := TypeJWT
 	if raw, present := strictjson.Find(j.header, "typ"); present {
 		typ, _ = strictjson.String(raw)
 	}
 	if typ != wantType {
-		return refuse(ReasonType, "the token's type is %.40q, not %q", typ, wantType)
+		return reject(ReasonType, "the token's type is %.40q, not %q", typ, wantType)
 	}
 	return nil
 }

@@ -77,7 +77,7 @@ func PeekTunnel(token string) (*Tunnel, error) {
 		return nil, read.err
 	}
 	if tunnel.Subject, err = identity.ParseAddress(subject); err != nil {
-		return nil, refuse(ReasonSubject, "the token's subject is unusable: %v", err)
+		return nil, reject(ReasonSubject, "the token's subject is unusable: %v", err)
 	}
 	return tunnel, nil
 }
@@ -85,15 +85,15 @@ func PeekTunnel(token string) (*Tunnel, error) {
 func (t *Tunnel) checkParties(want Expect) error {
 	switch {
 	case !want.Subject.IsZero() && t.Subject != want.Subject:
-		return refuse(ReasonSubject, "the token is signed by %s, not %s", t.Subject, want.Subject)
+		return reject(ReasonSubject, "the token is signed by %s, not %s", t.Subject, want.Subject)
 	case !want.Audience.IsZero() && !slices.Contains(t.Audience, want.Audience.String()):
 		audience := strings.Join(t.Audience, ", ")
 		if identity.ContainsSecret(audience) {
-			return refuse(ReasonAudience, "the token's audience is a secret key, not %s; replace that key", want.Audience)
+			return reject(ReasonAudience, "the token's audience is a secret key, not %s; replace that key", want.Audience)
 		}
-		return refuse(ReasonAudience, "the token is for %.120q, not %s", audience, want.Audience)
+		return reject(ReasonAudience, "the token is for %.120q, not %s", audience, want.Audience)
 	case want.Issuer != "" && t.Issuer != want.Issuer:
-		return refuse(ReasonIssuer, "the token's issuer is %.60q, not %.60q", t.Issuer, want.Issuer)
+		return reject(ReasonIssuer, "the token's issuer is %.60q, not %.60q", t.Issuer, want.Issuer)
 	}
 	return nil
 }
@@ -104,13 +104,13 @@ func (t *Tunnel) checkTimes(want Expect) error {
 	earliest, latest := now.Add(-Skew), now.Add(Skew)
 	switch {
 	case !t.Expires.IsZero() && t.Expires.Before(earliest):
-		return refuse(ReasonExpired, "the token expired at %s; mint a new one", t.Expires.Format(time.RFC3339))
+		return reject(ReasonExpired, "the token expired at %s; mint a new one", t.Expires.Format(time.RFC3339))
 	case t.IssuedAt.After(latest):
-		return refuse(ReasonNotYetValid, "the token was issued in the future, at %s; check both clocks", t.IssuedAt.Format(time.RFC3339))
+		return reject(ReasonNotYetValid, "the token was issued in the future, at %s; check both clocks", t.IssuedAt.Format(time.RFC3339))
 	case t.NotBefore.After(latest):
-		return refuse(ReasonNotYetValid, "the token is not valid before %s", t.NotBefore.Format(time.RFC3339))
+		return reject(ReasonNotYetValid, "the token is not valid before %s", t.NotBefore.Format(time.RFC3339))
 	case want.MaxAge > 0 && t.IssuedAt.Before(earliest.Add(-want.MaxAge)):
-		return refuse(ReasonTooOld, "the token was issued at %s, over %s ago; mint a new one", t.IssuedAt.Format(time.RFC3339), want.MaxAge)
+		return reject(ReasonTooOld, "the token was issued at %s, over %s ago; mint a new one", t.IssuedAt.Format(time.RFC3339), want.MaxAge)
 	}
 	return nil
 }

@@ -1,4 +1,5 @@
-// Package openziti trades an admitted key's proof for a short ES256 token, for
+// Package openziti is the token exchange: a relay gives an admitted key a short-lived
+// ES256 token, for
 // verifiers that cannot read Ed25519 keys, such as an OpenZiti controller.
 //
 // Start with [Signer]. keys.go keeps and rotates its keys.
@@ -29,7 +30,7 @@ const (
 
 	// Algorithm is the alg header of a token.
 	Algorithm = "ES256"
-	// Lifetime is short because nothing can recall a token.
+	// Lifetime is short because a token cannot be revoked.
 	Lifetime = 5 * time.Minute
 )
 

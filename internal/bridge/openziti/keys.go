@@ -66,7 +66,7 @@ func (k *keyring) generate() error {
 func (k *keyring) current() (*ecdsa.PrivateKey, PublicKey, error) {
 	key, err := ecdsa.ParseRawPrivateKey(elliptic.P256(), k.Private)
 	if err != nil {
-		return nil, PublicKey{}, fmt.Errorf("the stored exchange key is damaged; replace it with `hvym relay rotate-exchange-key`: %w", err)
+		return nil, PublicKey{}, fmt.Errorf("the stored exchange key is damaged; an admin of the relay must rotate it: %w", err)
 	}
 	point, err := key.PublicKey.Bytes()
 	if err != nil {
@@ -81,7 +81,7 @@ func (k *keyring) dropExpired(now time.Time) {
 	k.Retired = slices.DeleteFunc(k.Retired, func(old retiredKey) bool { return !now.Before(old.Until) })
 }
 
-// load makes the first key if there is none. Of relays that race, one does.
+// load makes the first key if there is none. If several relays try at once, only one key is kept.
 func (s Signer) load(ctx context.Context) (keyring, error) {
 	keys, found, err := store.Load[keyring](s.Store, storeKey)
 	if err != nil || found {

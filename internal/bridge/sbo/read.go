@@ -18,7 +18,7 @@ type Delegation struct {
 	jws               *jwt.JWS
 }
 
-// A Binding is a domain's word that a delegation speaks for an email address.
+// A Binding is a domain's signed statement that a delegation acts for an email address.
 type Binding struct {
 	Domain, Email     string
 	Delegation        string // the nested token
@@ -66,16 +66,16 @@ type reader struct {
 	err  error
 }
 
-// read refuses a token with a foreign claim. SBO's tokens share their typ with
+// read rejects a token with a claim of another kind. SBO's tokens share their typ with
 // each other and with TUNNEL tokens, so only the claims tell them apart.
 func read(kind, token string, foreign ...string) *reader {
 	jws, err := jwt.Parse(token)
 	if err != nil {
-		return &reader{err: refuse(jwt.ReasonMalformed, "the %s: %v", kind, err)}
+		return &reader{err: reject(jwt.ReasonMalformed, "the %s: %v", kind, err)}
 	}
 	for _, name := range foreign {
 		if _, present := jws.Claim(name); present {
-			return &reader{err: refuse(jwt.ReasonType, "the token is no sign-in %s: it has the claim %q", kind, name)}
+			return &reader{err: reject(jwt.ReasonType, "the token is no sign-in %s: it has the claim %q", kind, name)}
 		}
 	}
 	return &reader{kind: kind, jws: jws}
@@ -94,9 +94,9 @@ func claim[T any](r *reader, name, form string, decode func(json.RawMessage) (T,
 	}
 	raw, ok := r.jws.Claim(name)
 	if !ok {
-		r.err = refuse(jwt.ReasonMissingClaim, "the %s has no %q claim", r.kind, name)
+		r.err = reject(jwt.ReasonMissingClaim, "the %s has no %q claim", r.kind, name)
 	} else if value, ok = decode(raw); !ok {
-		r.err = refuse(jwt.ReasonMalformed, "the %s's %q claim is not %s", r.kind, name, form)
+		r.err = reject(jwt.ReasonMalformed, "the %s's %q claim is not %s", r.kind, name, form)
 	}
 	return value
 }

@@ -10,7 +10,7 @@ import (
 	"heavymeta.art/hvym/internal/jwt/rejection"
 )
 
-// The reasons for refusing a sign-in, besides package jwt's for a token's form.
+// The reasons for rejecting a sign-in, besides package jwt's for a token's form.
 const (
 	ReasonEmailDomain         rejection.Reason = "email_domain"
 	ReasonBindingSignature    rejection.Reason = "binding_signature"
@@ -29,7 +29,7 @@ const (
 	ReasonIssuer                               = jwt.ReasonIssuer
 )
 
-var refuse = rejection.Errorf
+var reject = rejection.Errorf
 
 // ErrUnknownUser is what Keys returns for an address that has no key.
 var ErrUnknownUser = errors.New("no key is registered for the address")
@@ -54,8 +54,8 @@ type Chain struct {
 	binding        *Binding
 }
 
-// Verify checks a sign-in. A refusal is a *refusal.Error; any other error means
-// that there is no verdict. Keys is asked last, once all else holds.
+// Verify checks a sign-in. A rejection is a *rejection.Error; any other error means
+// that it could not be checked. Keys is asked last, once all else has passed.
 //
 // Verify keeps no state: the caller must accept each nonce only once.
 func Verify(ctx context.Context, assertion, binding string, keys Keys, want Expect) (*Chain, error) {
@@ -102,7 +102,7 @@ func PeekChain(binding string, now time.Time) (*Chain, error) {
 		return nil, err
 	}
 	if _, domain, err := SplitEmail(b.Email); err != nil || domain != b.Domain {
-		return nil, refuse(ReasonEmailDomain, "the binding is from %s, which cannot vouch for %.80q", b.Domain, b.Email)
+		return nil, reject(ReasonEmailDomain, "the binding is from %s, which cannot vouch for %.80q", b.Domain, b.Email)
 	}
 	if err := checkTerm("binding", b.IssuedAt, b.Expires, now, ReasonBindingExpired, ReasonBindingLifetime); err != nil {
 		return nil, err
@@ -112,7 +112,7 @@ func PeekChain(binding string, now time.Time) (*Chain, error) {
 		return nil, err
 	}
 	if b.Expires.After(d.Expires) {
-		return nil, refuse(ReasonOutlivesDelegation, "the binding lasts longer than its delegation, which ends at %s", stamp(d.Expires))
+		return nil, reject(ReasonOutlivesDelegation, "the binding lasts longer than its delegation, which ends at %s", stamp(d.Expires))
 	}
 	return &Chain{Email: b.Email, Domain: b.Domain, User: d.User, Delegate: d.Delegate, Expires: b.Expires, binding: b}, nil
 }
@@ -129,11 +129,11 @@ func (c *Chain) CheckKeys(ctx context.Context, keys Keys) error {
 	}
 	switch registered, err := keys.UserKey(ctx, c.Email); {
 	case errors.Is(err, ErrUnknownUser):
-		return refuse(ReasonUserKey, "no key is registered for %s", c.Email)
+		return reject(ReasonUserKey, "no key is registered for %s", c.Email)
 	case err != nil:
 		return err
 	case registered != c.User:
-		return refuse(ReasonUserKey, "the delegation is by %s, which is not the key registered for %s", c.User, c.Email)
+		return reject(ReasonUserKey, "the delegation is by %s, which is not the key registered for %s", c.User, c.Email)
 	}
 	return nil
 }
@@ -148,47 +148,47 @@ func (c *Chain) checkAssertion(token string, want Expect) error {
 	}
 	switch now := want.Now.Truncate(time.Second); {
 	case a.Nonce != want.Nonce:
-		return refuse(ReasonNonce, "the assertion answers another nonce; sign in again")
+		return reject(ReasonNonce, "the assertion answers another nonce; sign in again")
 	case a.Audience != want.Audience:
-		return refuse(ReasonAudience, "the assertion is for %.120q, not %.120q", a.Audience, want.Audience)
+		return reject(ReasonAudience, "the assertion is for %.120q, not %.120q", a.Audience, want.Audience)
 	case a.IssuedAt.After(now.Add(jwt.Skew)):
 		return issuedLater("assertion", a.IssuedAt)
 	case now.Sub(a.IssuedAt) > AssertionLifetime:
-		return refuse(ReasonTooOld, "the assertion was signed at %s, over %s ago; sign in again", stamp(a.IssuedAt), AssertionLifetime)
+		return reject(ReasonTooOld, "the assertion was signed at %s, over %s ago; sign in again", stamp(a.IssuedAt), AssertionLifetime)
 	case a.Email != c.Email:
-		return refuse(ReasonIssuer, "the assertion is from %.80q, but the binding is for %s", a.Email, c.Email)
+		return reject(ReasonIssuer, "the assertion is from %.80q, but the binding is for %s", a.Email, c.Email)
 	}
 	return nil
 }
 
 func checkSignature(kind string, jws *jwt.JWS, signer identity.Address, forged rejection.Reason) error {
 	if signer.IsZero() {
-		return refuse(forged, "there is no key to check the %s with", kind)
+		return reject(forged, "there is no key to check the %s with", kind)
 	}
 	refused, ok := errors.AsType[*rejection.Error](jws.Verify(jwt.TypeJWT, signer))
 	switch {
 	case !ok:
 		return nil
 	case refused.Reason == jwt.ReasonSignature, refused.Reason == jwt.ReasonSubject:
-		return refuse(forged, "the %s is not signed by %s", kind, signer)
+		return reject(forged, "the %s is not signed by %s", kind, signer)
 	}
-	return refuse(refused.Reason, "the %s: %v", kind, refused)
+	return reject(refused.Reason, "the %s: %v", kind, refused)
 }
 
 func checkTerm(kind string, issued, expires, now time.Time, expired, tooLong rejection.Reason) error {
 	switch {
 	case !now.Before(expires):
-		return refuse(expired, "the %s expired at %s; log in again", kind, stamp(expires))
+		return reject(expired, "the %s expired at %s; log in again", kind, stamp(expires))
 	case issued.After(now.Add(jwt.Skew)):
 		return issuedLater(kind, issued)
 	case expires.Sub(issued) > MaxLifetime:
-		return refuse(tooLong, "the %s lasts over 24 hours", kind)
+		return reject(tooLong, "the %s lasts over 24 hours", kind)
 	}
 	return nil
 }
 
 func issuedLater(kind string, issued time.Time) error {
-	return refuse(ReasonNotYetValid, "the %s was issued in the future, at %s; check both clocks", kind, stamp(issued))
+	return reject(ReasonNotYetValid, "the %s was issued in the future, at %s; check both clocks", kind, stamp(issued))
 }
 
 func stamp(t time.Time) string { return t.Format(time.RFC3339) }

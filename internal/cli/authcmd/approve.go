@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -33,7 +31,7 @@ func askDaemon(a *command.App, cmd *cobra.Command, run func(context.Context, dae
 	return cmd
 }
 
-func newAuthPendingCommand(a *command.App) *cobra.Command {
+func newPendingCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{Use: "pending", Short: "List the sign-in requests that wait for you", Example: "  hvym auth pending"}
 	return askDaemon(a, cmd, func(ctx context.Context, client daemon.Client, _ []string) error {
 		list, err := client.List(ctx)
@@ -48,7 +46,7 @@ func newAuthPendingCommand(a *command.App) *cobra.Command {
 	})
 }
 
-func newAuthRejectCommand(a *command.App) *cobra.Command {
+func newRejectCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "reject ID", Short: "Refuse an app's sign-in request", Args: command.ArgCount(1, 1),
 		Example: `  hvym auth reject "$ID" --reason "not now"`,
@@ -63,7 +61,7 @@ func newAuthRejectCommand(a *command.App) *cobra.Command {
 	})
 }
 
-func newAuthApproveCommand(a *command.App) *cobra.Command {
+func newApproveCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "approve ID", Short: "Sign in to the app that made a request", Args: command.ArgCount(1, 1),
 		Long: `Shows the origin that will be signed, asks, and answers the request with a session
@@ -75,54 +73,20 @@ from auth login. Without a terminal, --aud must name the origin.`,
 	command.ParsedFlag(cmd, &audience, "aud", "ORIGIN", "", "do not ask, and sign only if the request is for this origin", command.ParseNonEmpty)
 	command.ParsedFlag(cmd, &email, "email", "EMAIL", "", "sign in as this address (default: the request's, or your only session's)", parseSigninEmail)
 	return askDaemon(a, cmd, func(ctx context.Context, client daemon.Client, args []string) error {
-		r, err := client.Get(ctx, args[0])
+		home, err := a.Home()
 		if err != nil {
 			return err
 		}
-		if status := strings.ToLower(r.Status); status != daemon.Pending {
-			return fmt.Errorf("the request %s is already %s", r.ID, status)
-		}
-		session, err := sessionForRequest(a, r, email)
-		if err != nil {
-			return err
-		}
-		if err := consentToSignIn(a, r, session.Email, audience); err != nil {
-			return err
-		}
-		assertion, err := session.Assert(r.AppOrigin, r.Challenge, time.Now())
-		if err != nil {
+		consent := func(r daemon.Request, email string) error { return consentToSignIn(a, r, email, audience) }
+		r, signedIn, err := client.SignIn(ctx, args[0], signin.NewStore(home), email, consent)
+		if errors.As(err, new(*signin.SeveralSessionsError)) {
+			return command.WithHint(command.AsUsage(err), "choose one with --email")
+		} else if err != nil {
 			return adviseOnSignin(err)
 		}
-		if err := client.Approve(ctx, r.ID, assertion, session.Binding); err != nil {
-			return err
-		}
-		return a.ConfirmChange(map[string]string{"request_id": r.ID, "status": daemon.Approved, "app_origin": r.AppOrigin, "email": session.Email},
-			"Approved a sign-in to %s as %s", r.AppOrigin, session.Email)
+		return a.ConfirmChange(map[string]string{"request_id": r.ID, "status": daemon.Approved, "app_origin": r.AppOrigin, "email": signedIn},
+			"Approved a sign-in to %s as %s", r.AppOrigin, signedIn)
 	})
-}
-
-// sessionForRequest never logs in, or an app could choose the domain that the user's key signs for.
-func sessionForRequest(a *command.App, r daemon.Request, chosen string) (*signin.Session, error) {
-	if chosen != "" && r.Email != "" && !strings.EqualFold(chosen, r.Email) {
-		return nil, fmt.Errorf("the app asks for %s, not %s", r.Email, chosen)
-	}
-	home, err := a.Home()
-	if err != nil {
-		return nil, err
-	}
-	store, email := signin.NewStore(home), cmp.Or(chosen, r.Email)
-	if email == "" {
-		switch all := store.Emails(time.Now()); len(all) {
-		case 0:
-			return nil, adviseOnSignin(signin.ErrNoSession)
-		case 1:
-			email = all[0]
-		default:
-			return nil, command.Usagef("choose with --email among %s", strings.Join(all, ", "))
-		}
-	}
-	session, err := store.Load(email, time.Now())
-	return session, adviseOnSignin(err)
 }
 
 // consentToSignIn shows the origin last, where the app's own text cannot push it out of sight.

@@ -1,8 +1,8 @@
 package authcmd
 
 import (
+	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -31,7 +31,7 @@ func checkChallenge(want sbo.Expect) error {
 	return nil
 }
 
-func newAuthAssertCommand(a *command.App) *cobra.Command {
+func newAssertCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "assert [EMAIL]",
 		Short:   "Answer an application's challenge with a stored session",
@@ -49,21 +49,17 @@ func newAuthAssertCommand(a *command.App) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		store, now := signin.NewStore(home), time.Now()
-		if len(emails) == 0 {
-			emails = store.Emails(now)
+		var email string
+		if len(emails) > 0 {
+			if email, err = parseSigninEmail(emails[0]); err != nil {
+				return command.AsUsage(err)
+			}
 		}
-		if len(emails) == 0 {
-			return adviseOnSignin(signin.ErrNoSession)
-		} else if len(emails) > 1 {
-			return command.Usagef("name one of the addresses that are logged in: %s", strings.Join(emails, ", "))
-		}
-		email, err := parseSigninEmail(emails[0])
-		if err != nil {
-			return command.AsUsage(err)
-		}
-		session, err := store.Load(email, now)
-		if err != nil {
+		now := time.Now()
+		session, err := signin.NewStore(home).Choose(email, now)
+		if errors.As(err, new(*signin.SeveralSessionsError)) {
+			return command.WithHint(command.AsUsage(err), "name one of them as the argument")
+		} else if err != nil {
 			return adviseOnSignin(err)
 		}
 		assertion, err := session.Assert(want.Audience, want.Nonce, now)

@@ -1,3 +1,5 @@
+// Package authcmd is `hvym auth`: SBO sign-in, tunnel delegations and the OpenZiti token exchange.
+// Start at New.
 package authcmd
 
 import (
@@ -6,6 +8,7 @@ import (
 	"heavymeta.art/hvym/internal/cli/command"
 )
 
+// New returns `hvym auth` with its subcommands.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "auth",
@@ -19,15 +22,14 @@ func New(a *command.App) *cobra.Command {
 }
 
 var authCommands = []func(*command.App) *cobra.Command{
-	// Each is in a file auth_*.go.
-	newAuthLoginCommand,
-	newAuthAssertCommand,
-	newAuthVerifyCommand,
-	newAuthDaemonCommand,
-	newAuthPendingCommand,
-	newAuthApproveCommand,
-	newAuthRejectCommand,
-	newAuthDelegateCommand,
-	newAuthRevokeCommand,
-	newAuthExchangeCommand,
+	newLoginCommand,
+	newAssertCommand,
+	newVerifyCommand,
+	newDaemonCommand,
+	newPendingCommand,
+	newApproveCommand,
+	newRejectCommand,
+	newDelegateCommand,
+	newRevokeCommand,
+	newExchangeCommand,
 }

@@ -1,14 +1,12 @@
 package authcmd
 
 import (
-	"context"
 	"errors"
 	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"heavymeta.art/hvym/internal/bridge/sbo"
 	"heavymeta.art/hvym/internal/bridge/sbo/daemon"
 	"heavymeta.art/hvym/internal/bridge/sbo/signin"
 	"heavymeta.art/hvym/internal/cli/command"
@@ -28,7 +26,7 @@ func socketFlag(a *command.App, cmd *cobra.Command) func() (string, error) {
 	}
 }
 
-func newAuthDaemonCommand(a *command.App) *cobra.Command {
+func newDaemonCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "daemon",
 		Short: "Take sign-in requests from apps on this machine",
@@ -54,7 +52,7 @@ there, which you answer with auth approve or auth reject. The daemon holds no ke
 		if err := a.PrintValue(path, map[string]string{"event": "ready", "socket": path}); err != nil {
 			return errors.Join(err, listener.Close())
 		}
-		d := &daemon.Daemon{Domains: domainsThrough(client), Now: time.Now, OnRequest: func(r daemon.Request) { announceSignRequest(a, r) }}
+		d := &daemon.Daemon{Domains: daemon.DomainsThrough(client), Now: time.Now, OnRequest: func(r daemon.Request) { announceSignRequest(a, r) }}
 		return d.Serve(ctx, listener)
 	}
 	return cmd
@@ -66,19 +64,4 @@ func announceSignRequest(a *command.App, r daemon.Request) {
 		Event string `json:"event"`
 		daemon.Request
 	}{"request", r}, "A sign-in to %s is waiting: hvym auth approve %s", r.AppOrigin, r.ID)
-}
-
-func domainsThrough(client *signin.Client) daemon.Domains {
-	return func(ctx context.Context, request sbo.SessionRequest) (none sbo.SessionResponse, _ daemon.Poll, _ error) {
-		_, domain, err := sbo.SplitEmail(request.Email)
-		if err != nil {
-			return none, nil, err
-		}
-		provider, err := client.Discover(ctx, domain)
-		if err != nil {
-			return none, nil, err
-		}
-		response, err := provider.Request(ctx, request)
-		return response, func(ctx context.Context) (sbo.PollResponse, error) { return provider.Poll(ctx, response.RequestID) }, err
-	}
 }

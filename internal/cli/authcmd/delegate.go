@@ -11,7 +11,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
-func newAuthDelegateCommand(a *command.App) *cobra.Command {
+func newDelegateCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "delegate",
 		Short: "Let another key serve your URLs for a while",
@@ -21,10 +21,10 @@ at your URLs, and do nothing else. It is of no use without that key.`,
   hvym auth delegate --to "$CI_KEY" --aud "$RELAY" --service api --ttl 7d`,
 	}
 	var req delegation.Request
-	command.AddressFlag(cmd, &req.Delegate, "to", "the key that may serve")
+	command.AddressFlag(cmd, &req.Delegate, "to", "address of the key that may serve your URLs")
 	command.AddressFlag(cmd, &req.Audience, "aud", "the relay's address, or its fleet's")
-	command.ListFlag(cmd, &req.Services, "service", "NAME", "a service that it may serve (repeatable; default "+tunnel.DefaultService+")", command.ParseServiceName)
-	command.DurationFlag(cmd, &req.TTL, "ttl", "24h", "how long it lasts, up to 30d")
+	command.ListFlag(cmd, &req.Services, "service", "NAME", "a service that the delegate may serve (repeatable; default "+tunnel.DefaultService+")", command.ParseServiceName)
+	command.DurationFlag(cmd, &req.TTL, "ttl", "24h", "how long the delegation lasts, up to 30d")
 	out := command.DestinationFlags(cmd, "write the delegation to this file (default: stdout)")
 	choice := a.KeyFlag(cmd)
 	cmd.RunE = func(*cobra.Command, []string) error {

@@ -11,10 +11,10 @@ import (
 	"heavymeta.art/hvym/internal/text/printable"
 )
 
-func newAuthExchangeCommand(a *command.App) *cobra.Command {
+func newExchangeCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "exchange",
-		Short: "Get a short ES256 token from a relay, as OpenZiti takes",
+		Short: "Get a short-lived ES256 token from a relay, to log in to OpenZiti",
 		Long: `Proves your key to a relay that admits it, and prints a token that the relay has
 signed, with your address as its subject. Whoever holds the token can use it.`,
 		Example: "  hvym auth exchange --relay ws://localhost:8000",

@@ -14,7 +14,7 @@ import (
 
 // signinFlags adds the flags that say how to reach a domain.
 func signinFlags(cmd *cobra.Command, client *signin.Client) {
-	command.ParsedFlag(cmd, &client.Host, "host", "HOST[:PORT]", "", "ask this host, not the domain's _sbo record; localhost is plain HTTP", signin.ParseHost)
+	command.ParsedFlag(cmd, &client.Host, "host", "HOST[:PORT]", "", "the domain's sign-in server, in place of the one in its _sbo DNS record; localhost uses plain HTTP", signin.ParseHost)
 	command.ResolverFlag(cmd, &client.Resolver)
 	command.ParsedFlag(cmd, &client.RootCAs, "ca", command.FileKind, "", "trust only these PEM certificates for the domain's HTTPS", command.ParseRoots)
 	command.UseSettings(cmd, "ca")
@@ -39,7 +39,7 @@ func parseSigninEmail(text string) (string, error) {
 	return name + "@" + domain, err
 }
 
-func newAuthLoginCommand(a *command.App) *cobra.Command {
+func newLoginCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "login EMAIL",
 		Short: "Get a sign-in session from an address's domain",
@@ -71,22 +71,17 @@ func newAuthLoginCommand(a *command.App) *cobra.Command {
 			return err
 		}
 		store := signin.NewStore(home)
-		session, err := store.Load(email, time.Now())
-		if err != nil && !errors.Is(err, signin.ErrNoSession) && !*force {
-			return err
-		}
-		reused, state := err == nil && !*force && session.User == user.Address(), "Already logged in"
-		if !reused {
-			state = "Logged in"
-			session, err = client.Login(cmd.Context(), user, email, lifetime, func(uri string) {
+		session, reused, err := store.LoadOrLogin(email, user.Address(), *force, func() (*signin.Session, error) {
+			return client.Login(cmd.Context(), user, email, lifetime, func(uri string) {
 				a.Notef("Waiting for you to approve this at %.500s", uri)
 			})
-			if err != nil {
-				return adviseOnSignin(err)
-			}
-			if err := store.Save(session); err != nil {
-				return err
-			}
+		})
+		if err != nil {
+			return adviseOnSignin(err)
+		}
+		state := "Logged in"
+		if reused {
+			state = "Already logged in"
 		}
 		until := session.Expires.Format(time.RFC3339)
 		return a.ConfirmChange(map[string]any{

@@ -16,12 +16,13 @@ import (
 	"heavymeta.art/hvym/internal/server/fleet"
 )
 
-func newAuthRevokeCommand(a *command.App) *cobra.Command {
+func newRevokeCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "revoke [FILE|-]",
 		Short: "Take back delegations, and end their tunnels",
-		Long: `Tells a relay to refuse the delegation in FILE, all that you have made so far
-for the key --to, or --all that you have made so far. Later ones still work.`,
+		Long: `Tells a relay to refuse delegations: the one in FILE, every one that you have made
+for the key --to, or with --all every one that you have made. Delegations that you
+make afterwards still work.`,
 		Example: `  hvym auth revoke ci.delegation --relay ws://localhost:8000
   hvym auth revoke --to "$CI_KEY" --relay ws://localhost:8000`,
 		Args: command.ArgCount(0, 1),

@@ -14,11 +14,13 @@ import (
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/tokenio"
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/jwt/rejection"
 	"heavymeta.art/hvym/internal/text/textin"
+	"heavymeta.art/hvym/internal/token/anytoken"
 )
 
-func newAuthVerifyCommand(a *command.App) *cobra.Command {
+func newVerifyCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "verify [FILE]",
 		Short: "Check a sign-in, and print its address",
@@ -80,17 +82,17 @@ func readSigninProof(a *command.App, args []string) (proof signinProof, err erro
 	} else if command.IsTerminal(a.Stdin) {
 		return proof, command.Usagef("name a file, or pipe in the output of `hvym auth assert`")
 	}
-	text, err := a.ReadText(path, tokenio.MaxTokenInput)
+	text, err := a.ReadText(path, anytoken.MaxText)
 	if err != nil {
 		return proof, fmt.Errorf("cannot read the sign-in: %w", err)
 	}
 	if json.Unmarshal([]byte(text), &proof) != nil || proof.Assertion == "" || proof.Binding == "" {
-		return proof, tokenio.MalformedToken("a sign-in is a JSON object with assertion_jwt and session_binding_jwt, as `hvym auth assert` prints")
+		return proof, rejection.Errorf(jwt.ReasonMalformed, "a sign-in is a JSON object with assertion_jwt and session_binding_jwt, as `hvym auth assert` prints")
 	}
 	return proof, nil
 }
 
-// explainSigninFailure prints a verdict only for a refusal: a failed lookup is none.
+// explainSigninFailure prints a verdict only for a rejection. A failed lookup says nothing about the sign-in.
 func explainSigninFailure(a *command.App, err error) error {
 	refused, ok := errors.AsType[*rejection.Error](err)
 	if !ok {

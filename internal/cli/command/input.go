@@ -1,13 +1,11 @@
 package command
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
-	"runtime/debug"
 
 	"heavymeta.art/hvym/internal/token/envelope"
 )
@@ -68,50 +66,4 @@ func (in *MessageInput) Explain(err error) error {
 		return WithHint(err, "give the text as `hvym encrypt` wrote it; for a token, use `hvym token open`")
 	}
 	return err
-}
-
-var ErrOverLimit = errors.New("over the limit")
-
-// ReadAtMost reads all of source. Given its size, it allocates once, and
-// refuses a source over the limit unread.
-func ReadAtMost(source io.Reader, size, limit int64) (data []byte, err error) {
-	if size > limit {
-		return nil, ErrOverLimit
-	}
-	if source = io.LimitReader(source, limit+1); size == 0 {
-		data, err = readInPieces(source)
-	} else {
-		buffer := bytes.NewBuffer(make([]byte, 0, size+2*bytes.MinRead))
-		_, err = buffer.ReadFrom(source)
-		data = buffer.Bytes()
-	}
-	if int64(len(data)) > limit {
-		return nil, ErrOverLimit
-	}
-	return data, err
-}
-
-const pieceSize = 16 << 20
-
-// readInPieces is io.ReadAll, which holds everything twice while it joins its
-// pieces. Here each piece goes back to the system as soon as it is copied.
-func readInPieces(source io.Reader) ([]byte, error) {
-	first, err := io.ReadAll(io.LimitReader(source, pieceSize))
-	if err != nil || len(first) < pieceSize {
-		return first, err
-	}
-	pieces, total := [][]byte{first}, pieceSize
-	for n := pieceSize; n == pieceSize; total += n {
-		piece := bytes.NewBuffer(make([]byte, 0, pieceSize+bytes.MinRead))
-		if _, err := piece.ReadFrom(io.LimitReader(source, pieceSize)); err != nil {
-			return nil, err
-		}
-		pieces, n = append(pieces, piece.Bytes()), piece.Len()
-	}
-	data := make([]byte, 0, total)
-	for i := range pieces {
-		data, pieces[i] = append(data, pieces[i]...), nil
-		debug.FreeOSMemory()
-	}
-	return data, nil
 }

@@ -16,12 +16,13 @@ type decrypted struct {
 	Content          []byte `json:"content_base64,omitzero"` // unless it went to a file
 }
 
+// NewDecrypt returns `hvym decrypt`.
 func NewDecrypt(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "decrypt --from ADDRESS [FILE]",
 		Short: "Decrypt a file from another address",
-		Long: `Decrypt a file, or stdin, from "hvym encrypt" or hvym-stellar. The text tells
-the scheme. Nothing is written unless all of it is authentic.`,
+		Long: `Decrypt a file, or stdin, from "hvym encrypt" or hvym-stellar. The scheme is
+detected. Nothing is written unless all of it is authentic.`,
 		Example: `  hvym decrypt --from "$ALICE" report.enc -o report.pdf`,
 		Args:    command.ArgCount(0, 1),
 	}

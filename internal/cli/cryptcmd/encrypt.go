@@ -1,3 +1,5 @@
+// Package cryptcmd is `hvym encrypt`, `hvym decrypt` and `hvym session`, each in
+// the file of its name. cipherflags.go has what the first two share.
 package cryptcmd
 
 import (
@@ -20,6 +22,7 @@ type encrypted struct {
 	Ciphertext string `json:"ciphertext,omitempty"` // unless it went to a file
 }
 
+// NewEncrypt returns `hvym encrypt`.
 func NewEncrypt(a *command.App) *cobra.Command {
 	var scheme envelope.Scheme
 	var twice bool
@@ -33,7 +36,7 @@ reads too. It names neither key, so tell the receiver your address.`,
 		Args: command.ArgCount(0, 1),
 	}
 	job := cipherFlags(a, cmd, "to", "the receiver's")
-	command.ParsedFlag(cmd, &scheme, "scheme", "NAME", string(envelope.Hybrid), "hybrid or asymmetric", parseScheme)
+	command.ParsedFlag(cmd, &scheme, "scheme", "NAME", string(envelope.Hybrid), "encryption scheme: hybrid (signed) or asymmetric (a plain NaCl box)", parseScheme)
 	cmd.Flags().BoolVar(&twice, "base64", false, "encode the text once more, for Python's decrypt_from_file")
 
 	cmd.RunE = func(_ *cobra.Command, args []string) error {

@@ -18,6 +18,7 @@ type derivedKey struct {
 	Domain  string           `json:"domain,omitempty"` // none under --raw
 }
 
+// NewSession returns `hvym session`.
 func NewSession(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "session",
@@ -40,8 +41,8 @@ default is the tunnel key. It is a secret, and it is the same every time.`,
   hvym session derive --peer "$RELAY" --domain myapp:v1`,
 	}
 	command.AddressFlag(cmd, &derived.Peer, "peer", "the other side's address")
-	command.ParsedFlag(cmd, &derived.Domain, "domain", "TEXT", identity.TunnelDomain, "derive the key for this purpose", command.ParseNonEmpty)
-	cmd.Flags().BoolVar(&raw, "raw", false, "print the shared secret itself")
+	command.ParsedFlag(cmd, &derived.Domain, "domain", "TEXT", identity.TunnelDomain, "a label for the key's purpose; each label gives a different key", command.ParseNonEmpty)
+	cmd.Flags().BoolVar(&raw, "raw", false, "print the shared secret itself, not a key derived from it")
 	keys := a.KeyFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -1,3 +1,5 @@
+// Package domaincmd is `hvym domain`, which attaches custom domains to tunnels.
+// Start at New.
 package domaincmd
 
 import (
@@ -14,18 +16,19 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
+// New returns `hvym domain` with its subcommands.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "domain",
 		Short:   "Serve a tunnel at a domain of your own",
 		Example: "  hvym domain add www.example.com\n  hvym domain verify www.example.com",
 	}
-	cmd.AddCommand(newDomainAddCommand(a), newDomainVerifyCommand(a), newDomainListCommand(a), newDomainRemoveCommand(a), newDomainImportCommand(a))
+	cmd.AddCommand(newAddCommand(a), newVerifyCommand(a), newListCommand(a), newRemoveCommand(a), newImportCommand(a))
 	return cmd
 }
 
-// newDomainCallCommand returns a command about one domain, and gives run that domain's path.
-func newDomainCallCommand(a *command.App, verb, short string, run func(ctx context.Context, caller *relayflags.Caller, path string) error) *cobra.Command {
+// newCallCommand returns a command about one domain, and gives run that domain's path.
+func newCallCommand(a *command.App, verb, short string, run func(ctx context.Context, caller *relayflags.Caller, path string) error) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:               verb + " DOMAIN",
 		Short:             short,
@@ -44,11 +47,11 @@ func newDomainCallCommand(a *command.App, verb, short string, run func(ctx conte
 	return cmd
 }
 
-func newDomainAddCommand(a *command.App) *cobra.Command {
-	var wish domains.Request
-	cmd := newDomainCallCommand(a, "add", "Claim a domain, and print the DNS record that proves it",
+func newAddCommand(a *command.App) *cobra.Command {
+	var request domains.Request
+	cmd := newCallCommand(a, "add", "Claim a domain, and print the DNS record that proves it",
 		func(ctx context.Context, caller *relayflags.Caller, path string) error {
-			status, err := relayflags.Call[domains.Status](ctx, caller, http.MethodPut, path, wish)
+			status, err := relayflags.Call[domains.Status](ctx, caller, http.MethodPut, path, request)
 			switch {
 			case err != nil:
 				return err
@@ -65,13 +68,13 @@ func newDomainAddCommand(a *command.App) *cobra.Command {
 			}
 			return nil
 		})
-	command.ParsedFlag(cmd, &wish.Method, "method", "cname|txt", domains.CNAME, "the record to prove it with; a zone's apex needs txt", domains.ParseMethod)
-	command.ParsedFlag(cmd, &wish.Service, "service", "NAME", tunnel.DefaultService, "the service that the domain leads to", command.ParseServiceName)
+	command.ParsedFlag(cmd, &request.Method, "method", "cname|txt", domains.CNAME, "type of the DNS record that proves ownership; a bare domain such as example.com needs txt", domains.ParseMethod)
+	command.ParsedFlag(cmd, &request.Service, "service", "NAME", tunnel.DefaultService, "the service that the domain leads to", command.ParseServiceName)
 	return cmd
 }
 
-func newDomainVerifyCommand(a *command.App) *cobra.Command {
-	return newDomainCallCommand(a, "verify", "Have the relay check a domain's DNS record, and print its URL",
+func newVerifyCommand(a *command.App) *cobra.Command {
+	return newCallCommand(a, "verify", "Have the relay check a domain's DNS record, and print its URL",
 		func(ctx context.Context, caller *relayflags.Caller, path string) error {
 			status, err := relayflags.Call[domains.Status](ctx, caller, http.MethodPost, path+domains.VerifySuffix, nil)
 			if err != nil {
@@ -81,8 +84,8 @@ func newDomainVerifyCommand(a *command.App) *cobra.Command {
 		})
 }
 
-func newDomainRemoveCommand(a *command.App) *cobra.Command {
-	return newDomainCallCommand(a, "rm", "Give up a domain",
+func newRemoveCommand(a *command.App) *cobra.Command {
+	return newCallCommand(a, "rm", "Give up a domain",
 		func(ctx context.Context, caller *relayflags.Caller, path string) error {
 			status, err := relayflags.Call[domains.Status](ctx, caller, http.MethodDelete, path, nil)
 			if err != nil {
@@ -92,7 +95,7 @@ func newDomainRemoveCommand(a *command.App) *cobra.Command {
 		})
 }
 
-func newDomainListCommand(a *command.App) *cobra.Command {
+func newListCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "list",
 		Short:   "List your key's domains",

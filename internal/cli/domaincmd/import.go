@@ -26,7 +26,7 @@ const (
 	tunnlerRedisLimit    = 5 * time.Minute
 )
 
-func newDomainImportCommand(a *command.App) *cobra.Command {
+func newImportCommand(a *command.App) *cobra.Command {
 	var from string
 	cmd := &cobra.Command{
 		Use:   "import",
@@ -40,11 +40,11 @@ taken from its holder, and the command can be repeated.`,
 	cmd.Flags().StringVar(&from, "from", "", "the `URL` of Tunnler's Redis (default: "+tunnlerRedisVariable+", which may hold a password)")
 	caller := relayflags.AddCaller(a, cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		claims, unread, err := readTunnlerDomains(a, cmd.Context(), from)
+		registrations, unread, err := readTunnlerDomains(cmd.Context(), a, from)
 		if err != nil {
 			return err
 		}
-		total, err := importDomains(cmd.Context(), caller, claims)
+		total, err := importDomains(cmd.Context(), caller, registrations)
 		if err != nil {
 			return err
 		}
@@ -59,7 +59,7 @@ taken from its holder, and the command can be repeated.`,
 	return cmd
 }
 
-func readTunnlerDomains(a *command.App, ctx context.Context, from string) ([]domains.Registration, []domains.Skipped, error) {
+func readTunnlerDomains(ctx context.Context, a *command.App, from string) ([]domains.Registration, []domains.Skipped, error) {
 	options, err := redis.ParseURL(textin.Value(cmp.Or(from, a.Getenv(tunnlerRedisVariable))))
 	switch {
 	case err != nil: // it may quote the password
@@ -73,26 +73,26 @@ func readTunnlerDomains(a *command.App, ctx context.Context, from string) ([]dom
 	defer func() { _ = db.Close() }()
 	ctx, cancel := context.WithTimeout(ctx, tunnlerRedisLimit)
 	defer cancel()
-	claims, skipped, err := tunnlerrelay.ReadDomains(ctx, db)
+	registrations, skipped, err := tunnlerrelay.ReadDomains(ctx, db)
 	if errors.Is(err, tunnlerrelay.ErrTooManyDomains) {
 		return nil, nil, command.WithHint(fmt.Errorf("cannot read the Redis at %s: %w", options.Addr, err), "copy them in parts to other databases, and import each")
 	} else if err != nil {
 		return nil, nil, command.WithHint(fmt.Errorf("cannot read the Redis at %s: %w", options.Addr, err), "check the address; a URL with a password goes in %s", tunnlerRedisVariable)
 	}
-	if len(claims)+len(skipped) == 0 {
+	if len(registrations)+len(skipped) == 0 {
 		return nil, nil, command.WithHint(fmt.Errorf("the Redis at %s has no Tunnler domains in database %d", options.Addr, options.DB), "use the URL that Tunnler ran with")
 	}
-	return claims, skipped, nil
+	return registrations, skipped, nil
 }
 
-func importDomains(ctx context.Context, caller *relayflags.Caller, claims []domains.Registration) (domains.Imported, error) {
+func importDomains(ctx context.Context, caller *relayflags.Caller, registrations []domains.Registration) (domains.Imported, error) {
 	total := domains.Imported{Skipped: []domains.Skipped{}}
 	link, err := caller.Connect(ctx)
 	if err != nil {
 		return total, err
 	}
 	defer link.Close()
-	for batch := range slices.Chunk(claims, domains.ImportBatch) {
+	for batch := range slices.Chunk(registrations, domains.ImportBatch) {
 		part, err := manage.Call[domains.Imported](ctx, link, http.MethodPost, domains.ImportPath, domains.Batch{Domains: batch})
 		if err != nil {
 			return total, relayflags.Advise(err, &caller.Options)

@@ -1,3 +1,5 @@
+// Package invitecmd is `hvym invite`, which admits keys to a relay.
+// Start at New.
 package invitecmd
 
 import (
@@ -17,18 +19,19 @@ import (
 	"heavymeta.art/hvym/internal/text/textin"
 )
 
+// New returns `hvym invite` with its subcommands.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "invite",
 		Short:   "Admit a key to a relay, with a token that works once",
-		Long:    "All but redeem need the key of an admin.",
+		Long:    "Every subcommand except redeem needs the key of one of the relay's admins.",
 		Example: "  hvym invite create --key relay --relay ws://localhost:8000",
 	}
-	cmd.AddCommand(newInviteCreateCommand(a), newInviteRedeemCommand(a), newInviteListCommand(a), newInviteRevokeCommand(a))
+	cmd.AddCommand(newCreateCommand(a), newRedeemCommand(a), newListCommand(a), newRevokeCommand(a))
 	return cmd
 }
 
-func newInviteCreateCommand(a *command.App) *cobra.Command {
+func newCreateCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "create",
 		Short:   "Print a new invite",
@@ -37,9 +40,9 @@ func newInviteCreateCommand(a *command.App) *cobra.Command {
 	}
 	var terms invite.Terms
 	var ttl time.Duration
-	command.AddressFlag(cmd, &terms.For, "for", "the only key that may redeem it")
-	cmd.Flags().BoolVar(&terms.Admin, "admin", false, "let the key manage the relay too")
-	command.DurationFlag(cmd, &ttl, "ttl", "15m", "how long it can be redeemed, up to 30 days")
+	command.AddressFlag(cmd, &terms.For, "for", "address of the only key that may redeem the invite")
+	cmd.Flags().BoolVar(&terms.Admin, "admin", false, "make the invited key an admin of the relay")
+	command.DurationFlag(cmd, &ttl, "ttl", "15m", "how long the invite can be redeemed, up to 30 days")
 	caller := relayflags.AddCaller(a, cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if ttl < time.Second || ttl > inviterelay.MaxTTL {
@@ -58,7 +61,7 @@ func newInviteCreateCommand(a *command.App) *cobra.Command {
 	return cmd
 }
 
-func newInviteListCommand(a *command.App) *cobra.Command {
+func newListCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "list",
 		Short:   "List the invites that have not expired",
@@ -81,7 +84,7 @@ func newInviteListCommand(a *command.App) *cobra.Command {
 	return cmd
 }
 
-func newInviteRevokeCommand(a *command.App) *cobra.Command {
+func newRevokeCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:               "revoke ID",
 		Short:             "Withdraw an invite",

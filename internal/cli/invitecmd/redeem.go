@@ -8,7 +8,7 @@ import (
 	"heavymeta.art/hvym/internal/cli/relayflags"
 )
 
-func newInviteRedeemCommand(a *command.App) *cobra.Command {
+func newRedeemCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "redeem TOKEN",
 		Short: "Become a member of a relay",

@@ -1,3 +1,5 @@
+// Package namecmd is `hvym name`, which manages short names on a relay or in a contract.
+// Start at New.
 package namecmd
 
 import (
@@ -11,18 +13,19 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 )
 
+// New returns `hvym name` with its subcommands.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "name",
 		Short:   "Claim and manage short names for addresses",
 		Example: "  hvym name claim mynode --relay ws://localhost:8000",
 	}
-	cmd.AddCommand(newNameClaimCommand(a), newNameResolveCommand(a), newNameTransferCommand(a), newNameListCommand(a), newNameReleaseCommand(a))
+	cmd.AddCommand(newClaimCommand(a), newResolveCommand(a), newTransferCommand(a), newListCommand(a), newReleaseCommand(a))
 	return cmd
 }
 
 // newOneNameCommand returns a command whose first argument is a name.
-func newOneNameCommand(a *command.App, use, short, example string, run func(context.Context, nameRegistry, string) error) *cobra.Command {
+func newOneNameCommand(a *command.App, use, short, example string, run func(context.Context, nameStore, string) error) *cobra.Command {
 	arguments := strings.Count(use, " ")
 	cmd := &cobra.Command{
 		Use:               use,
@@ -31,22 +34,22 @@ func newOneNameCommand(a *command.App, use, short, example string, run func(cont
 		Args:              command.ArgCount(arguments, arguments),
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	withRegistry := nameRegistryFlags(a, cmd)
+	withStore := nameStoreFlags(a, cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		name, err := relayflags.ParseShortName(args[0])
 		if err != nil {
 			return command.AsUsage(err)
 		}
-		return withRegistry(cmd.Context(), func(registry nameRegistry) error { return run(cmd.Context(), registry, name) })
+		return withStore(cmd.Context(), func(store nameStore) error { return run(cmd.Context(), store, name) })
 	}
 	return cmd
 }
 
-func newNameClaimCommand(a *command.App) *cobra.Command {
+func newClaimCommand(a *command.App) *cobra.Command {
 	var target identity.Address
 	cmd := newOneNameCommand(a, "claim NAME", "Take a free name, or change the target of your own", "claim mynode",
-		func(ctx context.Context, registry nameRegistry, name string) error {
-			record, err := registry.Claim(ctx, name, target)
+		func(ctx context.Context, store nameStore, name string) error {
+			record, err := store.Claim(ctx, name, target)
 			if err != nil {
 				return err
 			}
@@ -56,10 +59,10 @@ func newNameClaimCommand(a *command.App) *cobra.Command {
 	return cmd
 }
 
-func newNameResolveCommand(a *command.App) *cobra.Command {
+func newResolveCommand(a *command.App) *cobra.Command {
 	return newOneNameCommand(a, "resolve NAME", "Print the address that a name leads to", "resolve mynode",
-		func(ctx context.Context, registry nameRegistry, name string) error {
-			record, err := registry.Resolve(ctx, name)
+		func(ctx context.Context, store nameStore, name string) error {
+			record, err := store.Resolve(ctx, name)
 			if err != nil {
 				return err
 			}
@@ -67,12 +70,12 @@ func newNameResolveCommand(a *command.App) *cobra.Command {
 		})
 }
 
-func newNameTransferCommand(a *command.App) *cobra.Command {
+func newTransferCommand(a *command.App) *cobra.Command {
 	var to identity.Address
 	cmd := newOneNameCommand(a, "transfer NAME ADDRESS", "Give a name to another key, which becomes its target",
 		`transfer mynode "$(hvym key address other)"`,
-		func(ctx context.Context, registry nameRegistry, name string) error {
-			record, err := registry.Transfer(ctx, name, to)
+		func(ctx context.Context, store nameStore, name string) error {
+			record, err := store.Transfer(ctx, name, to)
 			if err != nil {
 				return err
 			}
@@ -88,26 +91,26 @@ func newNameTransferCommand(a *command.App) *cobra.Command {
 	return cmd
 }
 
-func newNameReleaseCommand(a *command.App) *cobra.Command {
+func newReleaseCommand(a *command.App) *cobra.Command {
 	return newOneNameCommand(a, "release NAME", "Give up a name, so that anyone may claim it", "release mynode",
-		func(ctx context.Context, registry nameRegistry, name string) error {
-			if err := registry.Release(ctx, name); err != nil {
+		func(ctx context.Context, store nameStore, name string) error {
+			if err := store.Release(ctx, name); err != nil {
 				return err
 			}
 			return a.ConfirmChange(map[string]string{"name": name}, "Released %s", name)
 		})
 }
 
-func newNameListCommand(a *command.App) *cobra.Command {
+func newListCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "list",
 		Short:   "List your names",
 		Example: "  hvym name list --relay ws://localhost:8000",
 	}
-	withRegistry := nameRegistryFlags(a, cmd)
+	withStore := nameStoreFlags(a, cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		return withRegistry(cmd.Context(), func(registry nameRegistry) error {
-			list, err := registry.List(cmd.Context())
+		return withStore(cmd.Context(), func(store nameStore) error {
+			list, err := store.List(cmd.Context())
 			if err != nil {
 				return err
 			}

@@ -15,12 +15,13 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
-// registryFlags name a TunnelRegistry contract, and the way to it.
+// registryFlags name the contract that lists relays, and say how to reach it.
 type registryFlags struct {
 	Chain    *SorobanFlags
 	Contract soroban.Contract
 }
 
+// AddRegistryFlags adds --registry-contract, and the flags that reach its network.
 func AddRegistryFlags(cmd *cobra.Command) *registryFlags {
 	f := &registryFlags{Chain: new(SorobanFlags)}
 	f.Chain.Add(cmd)
@@ -29,7 +30,7 @@ func AddRegistryFlags(cmd *cobra.Command) *registryFlags {
 	return f
 }
 
-// Open sends nothing.
+// Open returns the registry that the flags name. It sends no request.
 func (f *registryFlags) Open() (*chainregistry.Registry, error) {
 	if f.Contract.IsZero() {
 		return nil, command.WithHint(command.Usagef("no registry of relays is set"), "add --registry-contract C..., --soroban-rpc and --soroban-network")
@@ -69,6 +70,9 @@ func (f *registryFlags) locator(options *client.Options) client.Locator {
 		}
 		if url, address, err = locator.Locate(ctx, relay); err == nil || errors.Is(err, client.ErrNoAnswer) {
 			return url, address, err
+		}
+		if errors.Is(err, chainregistry.ErrLocalEndpoint) {
+			return url, address, command.WithHint(err, "the relay's operator must set --advertise to a public URL")
 		}
 		return url, address, command.WithHint(err, "check --relay, --registry-contract and --soroban-network with the relay's operator")
 	}

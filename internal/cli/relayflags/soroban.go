@@ -20,7 +20,7 @@ type SorobanFlags struct {
 
 // Add adds --soroban-rpc and --soroban-network, as settings that all commands share.
 func (f *SorobanFlags) Add(cmd *cobra.Command) {
-	// Checked in client, because a parser's error would quote the URL and its API key.
+	// Checked in Client, because a parser's error would quote the URL and its API key.
 	command.ParsedFlag(cmd, &f.RPC, "soroban-rpc", "URL", "", "the Stellar RPC server to reach contracts through", func(text string) (string, error) { return text, nil })
 	command.ParsedFlag(cmd, &f.passphrase, "soroban-network", "NETWORK", "", "the Stellar network: testnet, public or a passphrase", soroban.ParseNetwork)
 	command.UseSettings(cmd, "soroban-rpc", "soroban-network")
@@ -46,11 +46,11 @@ func ShownSetting(name, value string) string {
 // AddMaxFee adds --max-fee, for a command that sends transactions.
 func (f *SorobanFlags) AddMaxFee(cmd *cobra.Command) {
 	fallback := strings.TrimSuffix(soroban.DefaultMaxFee.String(), " XLM")
-	command.ParsedFlag(cmd, &f.maxFee, "max-fee", "XLM", fallback, "the most to pay for one call of a contract", soroban.ParseXLM)
+	command.ParsedFlag(cmd, &f.maxFee, "max-fee", "XLM", fallback, "the highest fee, in XLM, to pay for one call of a contract", soroban.ParseXLM)
 	command.UseSettings(cmd, "max-fee")
 }
 
-// AddYes adds --yes, for a command that uses app.transact. It is never a setting.
+// AddYes adds --yes, for a command that uses Transact. It is never a setting.
 func (f *SorobanFlags) AddYes(cmd *cobra.Command) {
 	cmd.Flags().BoolVarP(&f.yes, "yes", "y", false, "pay the fee without asking")
 }

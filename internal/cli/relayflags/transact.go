@@ -26,27 +26,19 @@ func Transact(a *command.App, ctx context.Context, f *SorobanFlags, key identity
 	if err != nil {
 		return soroban.Receipt{}, err
 	}
-	for retried := false; ; retried = true {
-		prepared, err := client.Prepare(ctx, key.Address(), call.Contract, call.Function, call.Args...)
-		if err != nil {
-			return soroban.Receipt{}, ExplainSoroban(err)
+	confirm := func(prepared *soroban.Prepared, isRetry bool) error {
+		if isRetry {
+			a.Notef("The sequence number was stale, as the account sent another transaction. Trying once more.")
 		}
 		a.Notef("%s, in %s on %s.", call.Summary, call.Contract, client.Network())
 		if prepared.Restores {
 			a.Notef("An entry that this needs is archived. The fee covers restoring it.")
 		}
 		a.Notef("%s pays at most %s.", key.Address(), prepared.Fee)
-		if err := consentToPay(a, f.yes); err != nil {
-			return soroban.Receipt{}, err
-		}
-		receipt, err := client.Submit(ctx, prepared, key)
-		// What was signed counts against --max-fee, whatever the server says became of it.
-		client.MaxFee -= prepared.Fee
-		if retried || !errors.Is(err, soroban.ErrStaleSequence) || client.MaxFee < prepared.Fee {
-			return receipt, ExplainSoroban(err)
-		}
-		a.Notef("The sequence number was stale, as the account sent another transaction. Trying once more.")
+		return consentToPay(a, f.yes)
 	}
+	receipt, err := client.Transact(ctx, key, confirm, call.Contract, call.Function, call.Args...)
+	return receipt, ExplainSoroban(err)
 }
 
 func consentToPay(a *command.App, yes bool) error {

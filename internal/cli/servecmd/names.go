@@ -53,7 +53,7 @@ func serveNames(s *station) servePart {
 			return record, found && !record.Owner.IsZero(), err
 		}
 		// The relay's own RPC URL may hold an API key.
-		flags := fmt.Sprintf("--namespace-contract %s --soroban-network %s --soroban-rpc URL", contract, s.soroban.Network())
+		flags := fmt.Sprintf("`hvym name` and --namespace-contract %s --soroban-network %s --soroban-rpc URL", contract, s.soroban.Network())
 		addCalls = func() { cache.AddTo(s.api, flags) }
 		return nil
 	}

@@ -33,12 +33,13 @@ type failedCase struct {
 	Error   string `json:"error"`
 }
 
-func newTokenCheckCommand(a *command.App) *cobra.Command {
+func newCheckCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check FILE...",
 		Short: "Run files of test vectors",
 		Long: `Run the cases in each JSON file, for keys, encryption and every type of token,
-and name those that fail. A file with no cases fails. Each file has its own clock.`,
+and name those that fail. A file with no cases fails. Each file sets the time
+at which its cases are checked.`,
 		Example: "  hvym token check testdata/vectors/tunnel.json testdata/vectors/crypto.json",
 		Args:    command.ArgCount(1, math.MaxInt),
 	}

@@ -11,7 +11,7 @@ import (
 
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/tokenio"
-	"heavymeta.art/hvym/internal/jwt"
+	"heavymeta.art/hvym/internal/token/anytoken"
 	"heavymeta.art/hvym/internal/token/tokenkind"
 )
 
@@ -19,77 +19,75 @@ const notVerified = "Not verified: anyone could have written this. Check it with
 
 // inspection is `token inspect --json`.
 type inspection struct {
-	Type     string                       `json:"type"`
-	Verified bool                         `json:"verified"` // always false
-	Header   json.RawMessage              `json:"header"`
-	Claims   json.RawMessage              `json:"claims"`
-	Times    map[string]tokenio.TokenTime `json:"times"`
+	Type     string                  `json:"type"`
+	Verified bool                    `json:"verified"` // always false
+	Header   json.RawMessage         `json:"header"`
+	Claims   json.RawMessage         `json:"claims"`
+	Times    map[string]tokenio.Time `json:"times"`
 }
 
-func newTokenInspectCommand(a *command.App) *cobra.Command {
+func newInspectCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "inspect [TOKEN|FILE|-]",
 		Short: "Show what a token says, without verifying it",
 		Example: `  hvym token inspect token.txt
   hvym token mint --aud "$RELAY" | hvym token inspect`,
-		Args: tokenio.TokenArgs,
+		Args: tokenio.Args,
 	}
 	now := command.NowFlag(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		token, err := readToken(a, args)
+		token, err := tokenio.Read(a, args)
 		if err != nil {
-			return err
+			return tokenio.Explain(err)
 		}
-		if token.tunnel == "" {
-			return inspectSummary(a, token, now())
+		done := a.Progress("Reading the token")
+		found, err := token.Inspect()
+		if done(); err != nil {
+			return tokenio.Explain(err)
 		}
-		jws, err := jwt.Parse(token.tunnel)
-		if err != nil {
-			return err
+		if found.Summary != nil {
+			return printSummary(a, found.Summary, now())
 		}
-		// A token that verify would refuse is the one most worth showing.
-		kind, description, warning := tokenTypeTunnel, "TUNNEL", notVerified
-		if other, ok := otherKind(token.tunnel); ok {
-			kind, description, warning = other.ID, other.Name, "Not verified: anyone could have written this; "+other.Checker+".\n\n"
-		} else if _, err := jwt.PeekTunnel(token.tunnel); err != nil {
-			kind, description = "unknown", "not a TUNNEL token: "+err.Error()
-		}
-		times := tokenio.TokenTimes(jws, now())
-		if kind == tokenkind.Assertion.ID {
-			tokenio.AddAssertionExpiry(times, jws, now())
-		}
-		if a.JSON {
-			return a.PrintJSON(inspection{Type: kind, Header: jws.Header, Claims: jws.Payload, Times: times})
-		}
-		var out strings.Builder
-		out.WriteString(warning)
-		tokenio.WriteTokenField(&out, "Type", description)
-		tokenio.WriteTokenTimes(&out, times)
-		writeIndentedJSON(&out, "Header", jws.Header)
-		writeIndentedJSON(&out, "Claims", jws.Payload)
-		_, err = fmt.Fprint(a.Stdout, out.String())
-		return err
+		return printJWT(a, found, now())
 	}
 	return cmd
 }
 
-// inspectSummary is inspect for an ACCESS, SECRET or DATA token.
-func inspectSummary(a *command.App, token presented, now time.Time) error {
-	done := a.Progress("Reading the token")
-	summary, err := peekToken(token)
-	if done(); err != nil {
-		return explainRejection(err)
+func printJWT(a *command.App, found anytoken.Inspection, now time.Time) error {
+	times := tokenio.Times(found.JWS, now)
+	if found.Kind == tokenkind.Assertion {
+		tokenio.AddAssertionExpiry(times, found.JWS, now)
 	}
 	if a.JSON {
-		return a.PrintJSON(struct {
-			Type     string `json:"type"`
-			Verified bool   `json:"verified"`
-			*tokenio.TokenSummary
-		}{Type: summary.Kind, TokenSummary: summary})
+		return a.PrintJSON(inspection{Type: found.Kind.ID, Header: found.JWS.Header, Claims: found.JWS.Payload, Times: times})
+	}
+	description, warning := found.Kind.Name, notVerified
+	if checker := tokenio.Checker(found.Kind); checker != "" {
+		warning = "Not verified: anyone could have written this; " + checker + ".\n\n"
+	} else if found.NotTunnel != nil {
+		description = "not a TUNNEL token: " + found.NotTunnel.Error()
 	}
 	var out strings.Builder
-	tokenio.WriteTokenField(&out, "Type", strings.ToUpper(summary.Kind))
-	_, err = fmt.Fprint(a.Stdout, notVerified, out.String(), summary.Text(now))
+	out.WriteString(warning)
+	tokenio.WriteField(&out, "Type", description)
+	tokenio.WriteTimes(&out, times)
+	writeIndentedJSON(&out, "Header", found.JWS.Header)
+	writeIndentedJSON(&out, "Claims", found.JWS.Payload)
+	_, err := fmt.Fprint(a.Stdout, out.String())
+	return err
+}
+
+func printSummary(a *command.App, summary *anytoken.Summary, now time.Time) error {
+	if a.JSON {
+		return a.PrintJSON(struct {
+			Type     anytoken.Type `json:"type"`
+			Verified bool          `json:"verified"`
+			*anytoken.Summary
+		}{Type: summary.Type, Summary: summary})
+	}
+	var out strings.Builder
+	tokenio.WriteField(&out, "Type", summary.Type.Name())
+	_, err := fmt.Fprint(a.Stdout, notVerified, out.String(), tokenio.SummaryText(summary, now))
 	return err
 }
 

@@ -12,8 +12,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/cli/tokenio"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
+	"heavymeta.art/hvym/internal/text/textin"
+	"heavymeta.art/hvym/internal/token/anytoken"
 	"heavymeta.art/hvym/internal/token/datatoken"
 	"heavymeta.art/hvym/internal/token/envelope"
 	"heavymeta.art/hvym/internal/token/hvymfile"
@@ -23,20 +26,20 @@ import (
 // mintFlagTypes lists, for each flag that not every type takes, the types that do.
 var mintFlagTypes = []struct {
 	flag  string
-	types []string
+	types []anytoken.Type
 }{
-	{"service", []string{tokenTypeTunnel}},
-	{"iss", []string{tokenTypeTunnel}},
-	{"claim", []string{tokenTypeTunnel}},
-	{"claim-json", []string{tokenTypeTunnel}},
-	{"caveat", []string{tokenTypeAccess, tokenTypeSecret, tokenTypeData}},
-	{"encrypt", []string{tokenTypeData}},
-	{"name", []string{tokenTypeData}},
+	{"service", []anytoken.Type{anytoken.Tunnel}},
+	{"iss", []anytoken.Type{anytoken.Tunnel}},
+	{"claim", []anytoken.Type{anytoken.Tunnel}},
+	{"claim-json", []anytoken.Type{anytoken.Tunnel}},
+	{"caveat", []anytoken.Type{anytoken.Access, anytoken.Secret, anytoken.Data}},
+	{"encrypt", []anytoken.Type{anytoken.Data}},
+	{"name", []anytoken.Type{anytoken.Data}},
 }
 
 // minting is the command line of `token mint`.
 type minting struct {
-	kind     string
+	kind     anytoken.Type
 	receiver envelope.Peer
 	tunnel   jwt.TunnelRequest // its TTL and Now serve every type
 	caveats  []macaroon.Caveat
@@ -47,7 +50,7 @@ type minting struct {
 	header   []byte // of the container, once a DATA token is minted for one
 }
 
-func newTokenMintCommand(a *command.App) *cobra.Command {
+func newMintCommand(a *command.App) *cobra.Command {
 	var m minting
 	cmd := &cobra.Command{
 		Use:   "mint --aud ADDRESS [FILE|-]",
@@ -64,17 +67,17 @@ from FILE or a pipe.`,
   hvym token mint --type data --aud "$BOB" --encrypt -o report.hvym report.pdf`,
 		Args: command.ArgCount(0, 1),
 	}
-	tokenTypeFlag(cmd, &m.kind, tokenTypeTunnel, "type of token")
+	typeFlag(cmd, &m.kind, anytoken.Tunnel, "type of token")
 	command.ParsedFlag(cmd, &m.receiver, "aud", "ADDRESS", "", "address of the relay, service or person that the token is for", parseAudience)
-	command.DurationFlag(cmd, &m.tunnel.TTL, "ttl", "1h", "lifetime; 0 means no expiry")
-	command.ListFlag(cmd, &m.tunnel.Services, "service", "NAME", `TUNNEL: service that the holder may bind (repeatable; default pintheon)`, command.ParseNonEmpty)
-	command.ParsedFlag(cmd, &m.tunnel.Issuer, "iss", "TEXT", jwt.TunnelIssuer, "TUNNEL: issuer", command.ParseNonEmpty)
+	command.DurationFlag(cmd, &m.tunnel.TTL, "ttl", "1h", "how long the token is valid; 0 means no expiry")
+	command.ListFlag(cmd, &m.tunnel.Services, "service", "NAME", `TUNNEL: service that the holder may serve (repeatable; default pintheon)`, command.ParseNonEmpty)
+	command.ParsedFlag(cmd, &m.tunnel.Issuer, "iss", "TEXT", jwt.TunnelIssuer, "TUNNEL: the issuer (iss) that the token names", command.ParseNonEmpty)
 	cmd.Flags().Var(claimFlag{claims: &m.tunnel.Claims}, "claim", "TUNNEL: add a claim whose value is text (repeatable)")
 	cmd.Flags().Var(claimFlag{claims: &m.tunnel.Claims, isJSON: true}, "claim-json", "TUNNEL: add a claim whose value is JSON (repeatable)")
 	cmd.Flags().Var(caveatFlag{&m.caveats}, "caveat", "ACCESS, SECRET, DATA: add a condition that the verifier must name (repeatable)")
 	cmd.Flags().BoolVar(&m.encrypt, "encrypt", false, "DATA: hide the file's content from all but the audience and you")
 	command.ParsedFlag(cmd, &m.name, "name", "NAME", "", "DATA: file name that the receiver sees (default: FILE's)", parseFileName)
-	m.out = command.DestinationFlags(cmd, "write to this file; a name ending in .hvym gets a DATA token's container")
+	m.out = command.DestinationFlags(cmd, "write to this file; a DATA token is saved in the .hvym format if the name ends so")
 	now, keys := command.NowFlag(cmd), a.KeyFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -91,7 +94,7 @@ from FILE or a pipe.`,
 		m.files = args
 		token, err := mint(a, key, &m, now)
 		if err != nil {
-			return err
+			return tokenio.Explain(err)
 		}
 		return deliverToken(a, &m, token)
 	}
@@ -117,22 +120,30 @@ func parseFileName(name string) (string, error) {
 func (m *minting) checkUsage(cmd *cobra.Command, args []string) error {
 	for _, only := range mintFlagTypes {
 		if cmd.Flags().Changed(only.flag) && !slices.Contains(only.types, m.kind) {
-			return command.Usagef("--%s cannot apply to --type %s; it needs --type %s", only.flag, m.kind, strings.Join(only.types, " or "))
+			return command.Usagef("--%s cannot apply to --type %s; it needs --type %s", only.flag, m.kind, joinTypes(only.types))
 		}
 	}
 	switch {
 	case !cmd.Flags().Changed("aud"):
 		return command.Usagef("--aud is required: the address (G...) that the token is for")
-	case m.kind == tokenTypeTunnel && m.receiver.Address().IsZero():
+	case m.kind == anytoken.Tunnel && m.receiver.Address().IsZero():
 		return command.Usagef("a TUNNEL token's --aud is an address (G...), not an X25519 key")
-	case len(args) > 0 && m.kind != tokenTypeSecret && m.kind != tokenTypeData:
+	case len(args) > 0 && m.kind != anytoken.Secret && m.kind != anytoken.Data:
 		return command.Usagef("--type %s takes no argument; a file needs --type secret or data", m.kind)
-	case m.wantsContainer() && m.kind != tokenTypeData:
+	case m.wantsContainer() && m.kind != anytoken.Data:
 		return command.Usagef("a .hvym file holds a DATA token; give --type data, or -o another name")
 	case m.out.Force && !m.out.IsFile():
 		return command.Usagef("--force applies only with -o FILE")
 	}
 	return nil
+}
+
+func joinTypes(types []anytoken.Type) string {
+	text := string(types[0])
+	for _, other := range types[1:] {
+		text += " or " + string(other)
+	}
+	return text
 }
 
 func (m *minting) wantsContainer() bool {
@@ -148,11 +159,11 @@ func mint(a *command.App, key identity.Key, m *minting, now func() time.Time) ([
 	terms := macaroon.Terms{Caveats: m.caveats, Expires: expiryAfter(m.tunnel.Now, m.tunnel.TTL)}
 	var token string
 	switch m.kind {
-	case tokenTypeData:
+	case anytoken.Data:
 		return mintData(a, key, m, content, terms)
-	case tokenTypeSecret:
+	case anytoken.Secret:
 		token, err = macaroon.MintSecret(key, m.receiver, content, terms)
-	case tokenTypeAccess:
+	case anytoken.Access:
 		token, err = macaroon.MintAccess(key, m.receiver, terms)
 	default:
 		token, err = jwt.MintTunnel(key, m.tunnel)
@@ -167,9 +178,9 @@ func mint(a *command.App, key identity.Key, m *minting, now func() time.Time) ([
 func mintContent(a *command.App, m *minting) ([]byte, error) {
 	limit, tooLarge := int64(datatoken.MaxFileSize), datatoken.ErrTooLarge
 	switch {
-	case m.kind == tokenTypeSecret:
+	case m.kind == anytoken.Secret:
 		limit, tooLarge = macaroon.MaxSecretSize, macaroon.ErrSecretTooLong
-	case m.kind != tokenTypeData:
+	case m.kind != anytoken.Data:
 		return nil, nil
 	}
 	input, err := a.OpenMessageInput(m.files)
@@ -177,8 +188,8 @@ func mintContent(a *command.App, m *minting) ([]byte, error) {
 		return nil, err
 	}
 	defer input.Close()
-	content, err := command.ReadAtMost(input, input.KnownSize(), limit)
-	if errors.Is(err, command.ErrOverLimit) {
+	content, err := textin.ReadBytes(input, input.KnownSize(), limit)
+	if errors.Is(err, textin.ErrTooLarge) {
 		return nil, tooLarge
 	} else if err != nil {
 		return nil, input.Explain(err)
@@ -197,11 +208,11 @@ func deliverToken(a *command.App, m *minting, token []byte) error {
 		if done(); err != nil {
 			return err
 		}
-		return a.ConfirmChange(map[string]string{"type": m.kind, "path": m.out.Path}, "Wrote %s", m.out.Path)
+		return a.ConfirmChange(map[string]string{"type": string(m.kind), "path": m.out.Path}, "Wrote %s", m.out.Path)
 	}
 	before, after := "", "\n"
-	if a.JSON { // by hand, since no token needs escaping and an encoder would copy it
-		before, after = `{"token":"`, `","type":"`+m.kind+"\"}\n"
+	if a.JSON { // no token needs escaping, and an encoder would copy a large one
+		before, after = `{"token":"`, `","type":"`+string(m.kind)+"\"}\n"
 	}
 	_, err := io.Copy(a.Stdout, io.MultiReader(strings.NewReader(before), bytes.NewReader(token), strings.NewReader(after)))
 	return err

@@ -9,18 +9,18 @@ import (
 
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/tokenio"
-	"heavymeta.art/hvym/internal/jwt"
+	"heavymeta.art/hvym/internal/token/anytoken"
 )
 
 // opening is `token open --json`.
 type opening struct {
-	Type string `json:"type"`
-	*tokenio.TokenSummary
+	Type anytoken.Type `json:"type"`
+	*anytoken.Summary
 	Path   string  `json:"path,omitempty"`
 	Secret *string `json:"secret,omitempty"`
 }
 
-func newTokenOpenCommand(a *command.App) *cobra.Command {
+func newOpenCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "open [TOKEN|FILE|-]",
 		Short: "Print a SECRET token's text, or save a DATA token's file",
@@ -29,7 +29,7 @@ file in the current folder under the name that its sender signed. Nothing is
 written unless every check passes.`,
 		Example: `  hvym token open --key bob --sub "$ALICE" report.hvym
   hvym token open --key bob -o - report.hvym | wc -c`,
-		Args: tokenio.TokenArgs,
+		Args: tokenio.Args,
 	}
 	v := verifierFlags(a, cmd)
 	out := command.DestinationFlags(cmd, "write to this file, or - for stdout")
@@ -41,42 +41,27 @@ written unless every check passes.`,
 		if err := out.Check(); err != nil {
 			return err
 		}
-		token, err := readToken(a, args)
+		token, err := tokenio.Read(a, args)
 		if err != nil {
-			return explainRejection(err)
+			return tokenio.Explain(err)
 		}
 		done := a.Progress("Checking the token")
-		summary, content, err := v.open(token)
+		summary, content, err := v.Open(token)
 		if done(); err != nil {
-			return explainRejection(err)
+			return tokenio.Explain(err)
 		}
 		return deliverContent(a, summary, content, out)
 	}
 	return cmd
 }
 
-// open is verify for the types that carry something.
-func (v *verifier) open(token presented) (*tokenio.TokenSummary, []byte, error) {
-	if token.tunnel != "" {
-		if _, err := jwt.Parse(token.tunnel); err != nil {
-			return nil, nil, tokenio.MalformedToken("the input is neither a SECRET or DATA token nor a .hvym file")
-		}
-		return nil, nil, nameOtherKind(token.tunnel, wrongType("a TUNNEL token holds nothing to open; check it with `hvym token verify`"))
-	}
-	summary, content, err := v.receive(token)
-	if err == nil && summary.Kind == tokenTypeAccess {
-		err = wrongType("an ACCESS token holds nothing to open; check it with `hvym token verify`")
-	}
-	return summary, content, err
-}
-
-func deliverContent(a *command.App, summary *tokenio.TokenSummary, content []byte, out *command.Destination) error {
+func deliverContent(a *command.App, summary *anytoken.Summary, content []byte, out *command.Destination) error {
 	if summary.File != nil && out.Path == "" {
 		if err := out.UseSendersName(summary.File.Name); err != nil {
 			return err
 		}
 	}
-	document := opening{Type: summary.Kind, TokenSummary: summary, Path: out.Path}
+	document := opening{Type: summary.Type, Summary: summary, Path: out.Path}
 	switch {
 	case out.IsFile():
 		done := a.Progress("Saving")

@@ -1,78 +1,72 @@
+// Package tokenio is what the commands that read or show tokens have in common.
+//
+// input.go reads a token from the command line, and hints.go adds the next step
+// to an error. summary.go and times.go write a token for people, and verdict.go
+// writes the result of a check as JSON.
 package tokenio
 
 import (
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/account/delegation"
 	"heavymeta.art/hvym/internal/cli/command"
-	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
+	"heavymeta.art/hvym/internal/jwt/rejection"
 	"heavymeta.art/hvym/internal/text/textin"
-	"heavymeta.art/hvym/internal/token/datatoken"
-	"heavymeta.art/hvym/internal/token/macaroon"
+	"heavymeta.art/hvym/internal/token/anytoken"
 )
 
-// MaxTokenInput leaves room for the largest TUNNEL token as wrapped UTF-16.
-const MaxTokenInput = 4 * jwt.MaxSize
-
-// TokenArgs accepts one token or file, or the words of an unquoted "Bearer TOKEN".
-func TokenArgs(cmd *cobra.Command, args []string) error {
+// Args accepts one token or file, or the words of an unquoted "Bearer TOKEN".
+func Args(cmd *cobra.Command, args []string) error {
 	if len(args) > 1 && textin.Token(strings.Join(args, " ")) == textin.Token(args[len(args)-1]) {
 		return nil
 	}
 	return command.ArgCount(0, 1)(cmd, args)
 }
 
-func ExplainTokenInput(err error) error {
-	if errors.Is(err, textin.ErrNotText) {
-		return MalformedToken("the token is not UTF-8 or UTF-16 text; save it as UTF-8")
-	}
-	return fmt.Errorf("cannot read the token: %w", err)
-}
-
-// ResemblesToken tells a token, even a damaged one, from a mistyped file name.
-func ResemblesToken(text string) bool {
-	const encodedBrace = "ey" // how base64 starts a JSON object
-	return strings.HasPrefix(text, encodedBrace) || macaroon.Resembles(text) ||
-		strings.Count(text, ".") >= 2 && !strings.ContainsAny(text, `/\`)
-}
-
-// ExplainNonToken names the usual mistakes. token is text after cleaning.
-func ExplainNonToken(token, text string) error {
-	switch dots := strings.Count(token, "."); {
-	case token == "":
-		return MalformedToken("the input is empty, so there is no token")
-	case macaroon.Resembles(token):
-		// A macaroon has one bar, and a DATA token three.
-		if bars := strings.Count(token, "|") - 2*strings.Count(token, datatoken.Delimiter); bars > 1 && strings.Contains(strings.TrimSpace(text), "\n") {
-			return severalTokens()
+// Read reads a token of any type from an argument, a file, "-" or a pipe.
+func Read(a *command.App, args []string) (anytoken.Token, error) {
+	switch arg := strings.Join(args, " "); {
+	case len(args) == 0 && command.IsTerminal(a.Stdin):
+		return anytoken.Token{}, command.Usagef("there is no token; give one as an argument, in a file or through a pipe")
+	case len(args) == 0 || arg == "-":
+		return readFrom(a, a.Stdin)
+	case command.FileExists(arg):
+		file, err := os.Open(arg)
+		if err != nil {
+			return anytoken.Token{}, fmt.Errorf("cannot read the token: %w", err)
 		}
-	case dots != 2 && identity.ContainsSecret(text):
-		return MalformedToken("that is a secret key (S...), not a token; keep it private")
-	case dots > 2 && dots%2 == 0 && strings.Contains(strings.TrimSpace(text), "\n"):
-		return severalTokens()
+		defer func() { _ = file.Close() }()
+		return readFrom(a, file)
+	case arg != "" && !anytoken.Resembles(arg):
+		return anytoken.Token{}, rejection.Errorf(jwt.ReasonMalformed, "the argument is neither a token nor the name of a file")
+	default:
+		return anytoken.Parse(arg)
 	}
-	return nil
 }
 
-func severalTokens() error {
-	return MalformedToken("the input seems to hold several tokens; `hvym token verify --batch` reads one a line")
+func readFrom(a *command.App, source io.Reader) (anytoken.Token, error) {
+	input := &command.MessageInput{Reader: source}
+	defer input.Progress(a, "Reading the token")()
+	token, err := anytoken.Read(source, input.KnownSize())
+	switch {
+	case errors.Is(err, textin.ErrNotText):
+		err = rejection.Errorf(jwt.ReasonMalformed, "the token is not UTF-8 or UTF-16 text; save it as UTF-8")
+	case err != nil && rejection.Of(err) == nil:
+		err = fmt.Errorf("cannot read the token: %w", err)
+	}
+	return token, err
 }
 
-func OversizedToken() error {
-	return MalformedToken(fmt.Sprintf("the token is over %d KiB", jwt.MaxSize>>10))
-}
-
-func MalformedToken(detail string) error {
-	return &jwt.Error{Reason: jwt.ReasonMalformed, Detail: detail}
-}
-
+// ReadTokenFile reads a JWT from a file, or from stdin if path is "-".
 func ReadTokenFile(a *command.App, path string) (string, error) {
-	text, err := a.ReadText(path, MaxTokenInput)
+	text, err := a.ReadText(path, anytoken.MaxText)
 	if text = textin.Token(text); err == nil && text == "" {
 		err = errors.New("it is empty")
 	}
@@ -82,6 +76,7 @@ func ReadTokenFile(a *command.App, path string) (string, error) {
 	return text, nil
 }
 
+// ReadDelegation is ReadTokenFile for a tunnel delegation, whose signature it checks.
 func ReadDelegation(a *command.App, path string) (token string, d delegation.Delegation, err error) {
 	if token, err = ReadTokenFile(a, path); err != nil {
 		return "", d, command.WithHint(err, "give the file that `hvym auth delegate` wrote, or - for stdin")

@@ -9,48 +9,49 @@ import (
 	"heavymeta.art/hvym/internal/jwt"
 )
 
-// TokenTime is a time claim as people read it. Both fields are empty if the
+// Time is a time claim as people read it. Both fields are empty if the
 // claim is not a number.
-type TokenTime struct {
+type Time struct {
 	Date     string `json:"date,omitempty"`
 	Relative string `json:"relative,omitempty"`
 }
 
-// TokenTimes returns the time claims that the token has, by name.
-func TokenTimes(jws *jwt.JWS, now time.Time) map[string]TokenTime {
-	times := map[string]TokenTime{}
+// Times returns the time claims that the token has, by name.
+func Times(jws *jwt.JWS, now time.Time) map[string]Time {
+	times := map[string]Time{}
 	for _, name := range []string{"iat", "nbf", "exp"} {
 		value, present := jws.Claim(name)
 		if at, ok := jwt.NumericDate(value); ok {
-			times[name] = newTokenTime(at, now)
+			times[name] = newTime(at, now)
 		} else if present {
-			times[name] = TokenTime{}
+			times[name] = Time{}
 		}
 	}
 	return times
 }
 
-func newTokenTime(at, now time.Time) TokenTime {
-	return TokenTime{Date: at.Format(time.RFC3339), Relative: relativeSeconds(at.Unix() - now.Unix())}
+func newTime(at, now time.Time) Time {
+	return Time{Date: at.Format(time.RFC3339), Relative: relativeSeconds(at.Unix() - now.Unix())}
 }
 
-// AddAssertionExpiry derives exp: an assertion has none, and verifiers limit its age.
-func AddAssertionExpiry(times map[string]TokenTime, jws *jwt.JWS, now time.Time) {
+// AddAssertionExpiry adds the time at which an SBO assertion becomes too old, since it has no exp claim.
+func AddAssertionExpiry(times map[string]Time, jws *jwt.JWS, now time.Time) {
 	value, _ := jws.Claim("iat")
 	if issued, ok := jwt.NumericDate(value); ok {
-		times["exp"] = newTokenTime(issued.Add(sbo.AssertionLifetime), now)
+		times["exp"] = newTime(issued.Add(sbo.AssertionLifetime), now)
 	}
 }
 
-func WriteTokenTimes(out *strings.Builder, times map[string]TokenTime) {
+// WriteTimes writes a line for each time claim, and says so if there is no expiry.
+func WriteTimes(out *strings.Builder, times map[string]Time) {
 	for _, row := range []struct{ claim, label string }{{"iat", "Issued"}, {"nbf", "Not before"}, {"exp", "Expires"}} {
 		switch at, present := times[row.claim]; {
 		case at.Date != "":
-			WriteTokenField(out, row.label, at.Date+" ("+at.Relative+")")
+			WriteField(out, row.label, at.Date+" ("+at.Relative+")")
 		case present:
-			WriteTokenField(out, row.label, "not a time")
+			WriteField(out, row.label, "not a time")
 		case row.claim == "exp":
-			WriteTokenField(out, row.label, "never")
+			WriteField(out, row.label, "never")
 		}
 	}
 }

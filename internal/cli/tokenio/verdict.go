@@ -8,15 +8,14 @@ import (
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/text/strictjson"
+	"heavymeta.art/hvym/internal/token/anytoken"
 )
 
 // Verdict is one result of `token verify`, under --json or --batch.
 type Verdict struct {
-	Line            int           // of the input; 0 outside a batch
-	Kind            string        // as far as it is known
-	Tunnel          *jwt.Tunnel   // if a valid TUNNEL token
-	Summary         *TokenSummary // if a valid token of another type
-	Rejection       *jwt.Error    // if not
+	anytoken.Result
+	Line            int        // of the input; 0 outside a batch
+	Rejection       *jwt.Error // nil for a valid token
 	AudienceChecked bool
 }
 
@@ -30,13 +29,16 @@ func (v Verdict) AppendJSON(dst []byte) []byte {
 	if v.Line > 0 {
 		dst = strconv.AppendInt(append(dst, `,"line":`...), int64(v.Line), 10)
 	}
-	if v.Kind != "" && (v.Rejection == nil || v.Rejection.Reason != jwt.ReasonMalformed && v.Rejection.Reason != jwt.ReasonType) {
-		text("type", v.Kind)
+	if v.Type != "" && (v.Rejection == nil || v.Rejection.Reason != jwt.ReasonMalformed && v.Rejection.Reason != jwt.ReasonType) {
+		text("type", string(v.Type))
 	}
 	switch {
 	case v.Rejection != nil:
 		text("reason", string(v.Rejection.Reason))
 		text("error", v.Rejection.Detail)
+		if hint := Hint(v.Rejection); hint != "" {
+			text("hint", hint)
+		}
 	case v.Summary != nil:
 		fields, _ := json.Marshal(v.Summary) // it holds only text and numbers
 		dst = append(append(dst, `,"audience_checked":true,`...), command.EscapeControls(fields[1:len(fields)-1])...)

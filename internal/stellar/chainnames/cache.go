@@ -19,7 +19,7 @@ const (
 	maxKnown, maxUnknown    = 10_000, 10_000
 	asksPerSecond, askBurst = 10, 20
 
-	// missFor is how long a miss is believed, and a failure is not retried.
+	// missFor is how long "no such name" is cached, and how long to wait after a failed lookup.
 	missFor    = 5 * time.Second
 	askTimeout = 5 * time.Second
 	// refreshWait is how long a refresh may hold up the visitors of a known name.
@@ -31,7 +31,7 @@ var errBusy = errors.New("too many names are being looked up")
 // A Source returns the record of a name or of its look-alike.
 type Source func(ctx context.Context, name string) (record names.Record, found bool, err error)
 
-// Ages say how long a Cache believes a record.
+// Ages say how long a Cache keeps using a record.
 type Ages struct {
 	Refresh time.Duration // after this, it asks again
 	Max     time.Duration // after this, it fails if it gets no answer
@@ -80,7 +80,8 @@ func (c *Cache) Resolve(ctx context.Context, name string) (identity.Address, boo
 	return record.Target, found && !record.Target.IsZero(), err
 }
 
-// Confirm asks the chain now. It is for decisions that a former owner must not win.
+// Confirm reads a name from the chain, bypassing the cache. Use it where a stale
+// record would let the name's former owner act as its owner.
 func (c *Cache) Confirm(ctx context.Context, name string) (names.Record, bool, error) {
 	if names.Check(name) != nil {
 		return names.Record{}, false, nil
@@ -114,7 +115,7 @@ func (c *Cache) lookup(ctx context.Context, name string) (names.Record, bool, er
 	return last.about(name)
 }
 
-// recall returns the last answer, and a question if that is missing or due.
+// recall returns the cached answer, and a lookup in progress if that is missing or due for a refresh.
 func (c *Cache) recall(name string) (*answer, *question) {
 	key := names.Skeleton(name)
 	c.mu.Lock()
@@ -133,7 +134,7 @@ func (c *Cache) recall(name string) (*answer, *question) {
 	return last, c.ask(name, budget)
 }
 
-// ask joins the open question about name, or puts one if budget allows. It needs c.mu.
+// ask joins the lookup of name that is in progress, or starts one if budget allows. The caller holds c.mu.
 func (c *Cache) ask(name string, budget *rate.Limiter) *question {
 	key := names.Skeleton(name)
 	if q := c.asking[key]; q != nil {

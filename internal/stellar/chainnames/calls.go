@@ -9,9 +9,9 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/manage"
 )
 
-// AddTo answers the relay's name calls. It resolves, and refuses the rest with
-// flags, the options that take a command to the chain.
-func (c *Cache) AddTo(api *manage.API, flags string) {
+// AddTo answers the relay's name calls. It resolves names, and refuses every other
+// call with directions, the caller's text on how to reach the contract directly.
+func (c *Cache) AddTo(api *manage.API, directions string) {
 	namesrelay.AddReadOnly(api, func(ctx context.Context, name string) (names.Record, error) {
 		// A client that has just claimed a name must not be told an older answer.
 		record, found, err := c.Confirm(ctx, name)
@@ -27,5 +27,5 @@ func (c *Cache) AddTo(api *manage.API, flags string) {
 			return record, tunnel.Refuse(tunnel.CodeNotFound, "%v", leadsToKey(record))
 		}
 		return record, nil
-	}, tunnel.Refuse(tunnel.CodeUnsupported, "this relay's names are on chain; use `hvym name` with %s", flags))
+	}, tunnel.Refuse(tunnel.CodeUnsupported, "this relay's names are on chain; manage them with %s", directions))
 }

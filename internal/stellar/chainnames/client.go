@@ -86,7 +86,7 @@ func ownerOf(record names.Record) string {
 	return cmp.Or(record.Owner.String(), "an address that is no key")
 }
 
-// explain words the contract's refusals.
+// explain turns the contract's error codes into messages.
 func explain(name string, err error) error {
 	refusal, ok := errors.AsType[*soroban.ContractError](err)
 	if !ok {

@@ -24,7 +24,8 @@ type Namespace struct {
 	Contract soroban.Contract
 }
 
-// Find is a Source. An owner or target that is no key, such as a contract, is zero in the record.
+// Find returns the record of a name or of its look-alike, as a Source does.
+// An owner or target that is no key, such as a contract, is zero in the record.
 func (n Namespace) Find(ctx context.Context, name string) (names.Record, bool, error) {
 	entries, err := n.read(ctx, nameKey(name))
 	if err != nil || entries[0].State == soroban.Missing {
@@ -90,7 +91,8 @@ func (n Namespace) exactly(ctx context.Context, name string) (names.Record, erro
 	return record, err
 }
 
-// read also asks for the instance, or a mistyped contract would seem to have no names.
+// read returns ledger entries. It also reads the contract's instance, because a
+// mistyped contract address would otherwise look like a contract with no names.
 func (n Namespace) read(ctx context.Context, keys ...xdr.ScVal) ([]soroban.Entry, error) {
 	entries, err := n.RPC.Read(ctx, n.Contract, append(keys, soroban.InstanceKey())...)
 	if err != nil {
@@ -122,7 +124,8 @@ func (n Namespace) decode(value xdr.ScVal, name string) (record names.Record, er
 	return record, nil
 }
 
-// asKey takes any address, since the contract does, and its users must not look like an outage.
+// asKey returns the zero Address for one that is not a key, such as a contract.
+// The contract allows those, so they must not be reported as a failed read.
 func asKey(value xdr.ScVal) (identity.Address, error) {
 	address, err := soroban.AsAddress(value)
 	if err != nil && value.Type == xdr.ScValTypeScvAddress {

@@ -19,12 +19,12 @@ const (
 	beatLimit = 5 * time.Minute
 )
 
-// A Beacon keeps one relay registered and alive, within the MaxFee of its registry's client.
+// A Beacon registers one relay and sends its heartbeats. Each costs at most the MaxFee of the registry's client.
 type Beacon struct {
 	Registry         *Registry
 	Key              identity.Key
 	Region, Endpoint string
-	// Load returns the figures of a heartbeat.
+	// Load returns the relay's current load, which a heartbeat reports.
 	Load func() (tunnels, capacity uint32)
 	// Interval is the time between heartbeats. Zero means a third of the contract's stale_after.
 	Interval time.Duration
@@ -70,7 +70,7 @@ func (b *Beacon) Run(ctx context.Context) {
 	}
 }
 
-// beat registers first, unless the registry has this relay as it is.
+// beat sends one heartbeat. It first registers the relay if its entry is missing or out of date.
 func (b *Beacon) beat(ctx context.Context) (fee soroban.Stroops, err error) {
 	ctx, cancel := context.WithTimeout(ctx, beatLimit)
 	defer cancel()

@@ -24,7 +24,8 @@ const (
 // A Locator finds relays for a client. It is safe for concurrent use.
 type Locator struct {
 	Registry *Registry
-	// Loopback allows endpoints on this machine, where a distant registry has no business.
+	// Loopback allows endpoints on this machine. Leave it off for a remote registry, or
+	// its entries could send the client to local services.
 	Loopback bool
 	// OnChange hears when the relay that serves sought's clients becomes another.
 	OnChange func(sought, serving identity.Address)
@@ -43,10 +44,13 @@ func (l *Locator) Locate(ctx context.Context, relay identity.Address) (url clien
 		return url, address, fmt.Errorf("the registry lists %s at %q: %w", server.Address, server.Endpoint, err)
 	}
 	if !l.Loopback && IsLocal(url.Hostname()) {
-		return url, address, fmt.Errorf("the registry lists %s at %s, which is this machine; its operator must set --advertise", server.Address, url)
+		return url, address, fmt.Errorf("the registry lists %s at %s, %w", server.Address, url, ErrLocalEndpoint)
 	}
 	return url, server.Address, nil
 }
+
+// ErrLocalEndpoint means that a relay registered a URL that only its own machine can reach.
+var ErrLocalEndpoint = errors.New("which is this machine")
 
 // IsLocal reports whether host leads to whichever machine dials it.
 func IsLocal(host string) bool {

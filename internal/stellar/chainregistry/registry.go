@@ -18,7 +18,7 @@ import (
 // longestStaleAfter keeps a contract's u64 of seconds within a Duration.
 const longestStaleAfter = 365 * 24 * time.Hour
 
-// The contract's refusals, and a contract that is not a registry.
+// The contract's errors, and a contract that is not a registry.
 var (
 	ErrNotAdmitted       = errors.New("the registry's admin has not admitted this relay")
 	ErrNotRegistered     = errors.New("the relay is not in the registry")

@@ -1,7 +1,7 @@
 // Package soroban reads and calls Soroban contracts through an RPC server.
-// Start at [New], then [Client.Read], or [Client.Prepare] and [Client.Submit].
+// Start at [New], then [Client.Read], or [Client.Transact] for a change.
 //
-// The server is believed about the ledger, but does not choose what is signed:
+// The server is trusted about the ledger, but does not choose what is signed:
 // the network, the call and the highest fee all come from the caller.
 package soroban
 
@@ -101,7 +101,7 @@ func (c *Client) CheckNetwork(ctx context.Context) error {
 	if c.checked.Load() {
 		return nil
 	}
-	reply, err := ask[protocol.GetNetworkResponse](ctx, c, protocol.GetNetworkMethodName, protocol.GetNetworkRequest{})
+	reply, err := ask(ctx, c, getNetwork, protocol.GetNetworkRequest{})
 	if err != nil {
 		return err
 	}

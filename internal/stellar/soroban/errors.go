@@ -25,7 +25,7 @@ var (
 	ErrUnconfirmed   = errors.New("the transaction was sent, but its outcome is unknown")
 )
 
-// ContractError is a contract's refusal. Code is from its own error enum.
+// ContractError is an error that a contract returned. Code is from its own error enum.
 type ContractError struct{ Code uint32 }
 
 func (e *ContractError) Error() string {

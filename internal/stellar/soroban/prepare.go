@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/stellar/go-stellar-sdk/clients/rpcclient"
 	protocol "github.com/stellar/go-stellar-sdk/protocols/rpc"
 	"github.com/stellar/go-stellar-sdk/xdr"
 
@@ -36,21 +37,21 @@ func (s step) fee() Stroops { return s.leastFee() + Stroops(s.data.ResourceFee)*
 // maxResourceFee leaves room for the margin in a transaction's 32-bit fee.
 const maxResourceFee = (math.MaxUint32 - int64(inclusionFee)) * 100 / (100 + marginPercent)
 
-// Prepare simulates a call by source. A contract's refusal is a *ContractError.
+// Prepare simulates a call by source. An error from the contract is a *ContractError.
 func (c *Client) Prepare(ctx context.Context, source identity.Address, contract Contract, function string, args ...xdr.ScVal) (*Prepared, error) {
 	p, err := c.simulate(ctx, source, xdr.InvokeContractArgs{ContractAddress: contract.address(), FunctionName: xdr.ScSymbol(function), Args: args})
 	if err != nil {
 		return nil, err
 	}
-	if err := c.checkFee(p); err != nil {
+	if err := p.checkFee(c.MaxFee); err != nil {
 		return nil, err
 	}
 	return p, nil
 }
 
-func (c *Client) checkFee(p *Prepared) error {
-	if p.Fee > c.MaxFee {
-		return fmt.Errorf("%w: up to %s, and the limit is %s", ErrFeeTooHigh, p.Fee, c.MaxFee)
+func (p *Prepared) checkFee(limit Stroops) error {
+	if p.Fee > limit {
+		return fmt.Errorf("%w: up to %s, and the limit is %s", ErrFeeTooHigh, p.Fee, limit)
 	}
 	return nil
 }
@@ -64,7 +65,7 @@ func (c *Client) simulate(ctx context.Context, source identity.Address, call xdr
 	if err != nil {
 		return nil, err
 	}
-	reply, err := ask[protocol.SimulateTransactionResponse](ctx, c, protocol.SimulateTransactionMethodName, protocol.SimulateTransactionRequest{Transaction: draft})
+	reply, err := ask(ctx, c, (*rpcclient.Client).SimulateTransaction, protocol.SimulateTransactionRequest{Transaction: draft})
 	switch {
 	case err != nil:
 		return nil, err

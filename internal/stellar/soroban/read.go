@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/stellar/go-stellar-sdk/clients/rpcclient"
 	protocol "github.com/stellar/go-stellar-sdk/protocols/rpc"
 	"github.com/stellar/go-stellar-sdk/xdr"
 
@@ -79,7 +80,7 @@ func (c *Client) fetch(ctx context.Context, keys ...xdr.LedgerKey) ([]ledgerEntr
 			request.Keys = append(request.Keys, names[i])
 		}
 	}
-	reply, err := ask[protocol.GetLedgerEntriesResponse](ctx, c, protocol.GetLedgerEntriesMethodName, request)
+	reply, err := ask(ctx, c, (*rpcclient.Client).GetLedgerEntries, request)
 	if err != nil {
 		return nil, err
 	}

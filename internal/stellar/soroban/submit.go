@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/stellar/go-stellar-sdk/clients/rpcclient"
 	"github.com/stellar/go-stellar-sdk/network"
 	protocol "github.com/stellar/go-stellar-sdk/protocols/rpc"
 	"github.com/stellar/go-stellar-sdk/xdr"
@@ -35,7 +36,7 @@ func (c *Client) Submit(ctx context.Context, p *Prepared, key identity.Key) (Rec
 	if key.Address() != p.source {
 		return Receipt{}, fmt.Errorf("the call was prepared for %s, not %s", p.source, key.Address())
 	}
-	if err := c.checkFee(p); err != nil {
+	if err := p.checkFee(c.MaxFee); err != nil {
 		return Receipt{}, err
 	}
 	if p.restore == nil {
@@ -104,14 +105,14 @@ func (c *Client) sign(s step, sequence xdr.SequenceNumber, fee Stroops, key iden
 	return signed, hex.EncodeToString(digest[:]), err
 }
 
-// send offers the same bytes until the network takes them, which it can do only once.
+// send submits the same bytes until the network accepts them. Repeating is safe: a transaction applies only once.
 func (c *Client) send(ctx context.Context, signed, hash string) error {
 	var lost error // set once an attempt may have arrived unanswered
 	for attempt := range sendAttempts {
 		if attempt > 0 && !c.pause(ctx, attempt-1) {
 			break
 		}
-		reply, err := ask[protocol.SendTransactionResponse](ctx, c, protocol.SendTransactionMethodName, protocol.SendTransactionRequest{Transaction: signed})
+		reply, err := ask(ctx, c, (*rpcclient.Client).SendTransaction, protocol.SendTransactionRequest{Transaction: signed})
 		switch {
 		case err != nil:
 			lost = err
@@ -134,10 +135,10 @@ func (c *Client) send(ctx context.Context, signed, hash string) error {
 	return fmt.Errorf("%w: it said TRY_AGAIN_LATER %d times", ErrBusy, sendAttempts)
 }
 
-// wait outlasts a server's failures, since the transaction is on its way regardless.
+// wait polls for the result. It keeps polling after a server error, since the transaction is already sent.
 func (c *Client) wait(ctx context.Context, hash string) (Receipt, error) {
 	for attempt := 0; ; attempt++ {
-		reply, err := ask[protocol.GetTransactionResponse](ctx, c, protocol.GetTransactionMethodName, protocol.GetTransactionRequest{Hash: hash})
+		reply, err := ask(ctx, c, (*rpcclient.Client).GetTransaction, protocol.GetTransactionRequest{Hash: hash})
 		switch {
 		case err == nil && reply.Status == protocol.TransactionStatusFailed:
 			return Receipt{}, fmt.Errorf("transaction %s: %w", hash, c.resultError(reply.ResultXDR))

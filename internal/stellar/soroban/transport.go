@@ -10,7 +10,11 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
+
+	"github.com/stellar/go-stellar-sdk/clients/rpcclient"
+	protocol "github.com/stellar/go-stellar-sdk/protocols/rpc"
 
 	"heavymeta.art/hvym/internal/text/printable"
 )
@@ -23,61 +27,55 @@ const (
 	shortestSecret = 6
 )
 
-// ask makes one JSON-RPC call, with the SDK's types. The SDK's own client gives
-// HTTP no context, and its imports slow down the start of every command.
-func ask[Reply any](ctx context.Context, c *Client, method string, params any) (Reply, error) {
+// ask makes one call through the SDK's client; method is one of that client's methods.
+//
+// Each call gets a client of its own. A shared one gives its HTTP requests no
+// context, and after one call fails it waits for all the others in progress.
+func ask[Request, Reply any](ctx context.Context, c *Client, method func(*rpcclient.Client, context.Context, Request) (Reply, error), request Request) (Reply, error) {
 	limited, cancel := context.WithTimeout(ctx, c.replyTimeout)
 	defer cancel()
-	var reply Reply
-	err := c.call(limited, method, params, &reply)
-	switch {
+	transport := &boundedTransport{ctx: limited, url: c.url}
+	// The SDK gets only the origin, because its errors quote the URL.
+	sdk := rpcclient.NewClient(c.String(), &http.Client{Transport: transport})
+	reply, err := method(sdk, limited, request)
+	_ = sdk.Close() // it only repeats err
+	switch failure := transport.failure.Load(); {
 	case err == nil:
 		return reply, nil
 	case ctx.Err() != nil:
 		return reply, fmt.Errorf("%w: %s: %w", ErrRPC, c, ctx.Err())
 	case limited.Err() != nil:
 		return reply, c.badReply("no reply within %s", c.replyTimeout)
+	case failure != nil:
+		err = *failure
 	}
 	return reply, c.badReply("%s", c.quote(err.Error()))
 }
 
-func (c *Client) call(ctx context.Context, method string, params, result any) error {
-	const id = 1 // each call has its own HTTP request
-	request, err := json.Marshal(map[string]any{"jsonrpc": "2.0", "id": id, "method": method, "params": params})
-	if err != nil {
-		return err
-	}
-	body, err := c.post(ctx, request)
-	if err != nil {
-		return err
-	}
-	var reply struct {
-		ID     int             `json:"id"`
-		Result json.RawMessage `json:"result"`
-		Error  *struct {
-			Code    int    `json:"code"`
-			Message string `json:"message"`
-		} `json:"error"`
-	}
-	err = json.Unmarshal(body, &reply)
-	switch {
-	case err == nil && reply.Error != nil:
-		return fmt.Errorf("[%d] %s", reply.Error.Code, reply.Error.Message)
-	case err != nil || reply.ID != id || reply.Result == nil:
-		return errors.New("the reply is not a JSON-RPC answer to the request")
-	}
-	return json.Unmarshal(reply.Result, result)
+// getNetwork gives the SDK's GetNetwork the form that ask takes.
+func getNetwork(sdk *rpcclient.Client, ctx context.Context, _ protocol.GetNetworkRequest) (protocol.GetNetworkResponse, error) { //nolint:revive // the order of a method expression
+	return sdk.GetNetwork(ctx)
 }
 
-// post uses no http.Client, which would follow redirects and quote the URL in its errors.
-func (c *Client) post(ctx context.Context, body []byte) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.String(), bytes.NewReader(body))
+// A boundedTransport carries the HTTP request of one call. It adds what the
+// SDK's client lacks: a deadline, a limit on the reply's size, and no redirects.
+type boundedTransport struct {
+	ctx     context.Context
+	url     *url.URL
+	failure atomic.Pointer[error] // kept here, since the SDK passes on only its text
+}
+
+func (t *boundedTransport) RoundTrip(request *http.Request) (*http.Response, error) {
+	response, err := t.post(request.Clone(t.ctx))
 	if err != nil {
-		return nil, err
+		t.failure.Store(&err)
 	}
-	request.URL = c.url
-	request.Header.Set("Content-Type", "application/json")
-	if user := c.url.User; user != nil {
+	return response, err
+}
+
+func (t *boundedTransport) post(request *http.Request) (*http.Response, error) {
+	request.URL = t.url
+	if user := t.url.User; user != nil {
 		password, _ := user.Password()
 		request.SetBasicAuth(user.Username(), password)
 	}
@@ -85,15 +83,29 @@ func (c *Client) post(ctx context.Context, body []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = response.Body.Close() }()
+	body := response.Body
+	defer func() { _ = body.Close() }()
 	if response.StatusCode != http.StatusOK {
 		return nil, fmt.Errorf("HTTP %d %s", response.StatusCode, http.StatusText(response.StatusCode))
 	}
-	reply, err := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes+1))
-	if err == nil && len(reply) > maxReplyBytes {
+	reply, err := io.ReadAll(io.LimitReader(body, maxReplyBytes+1))
+	switch {
+	case err != nil:
+		return nil, err
+	case len(reply) > maxReplyBytes:
 		return nil, errors.New("the reply is larger than 4 MiB")
+	case !answersFirstRequest(reply):
+		return nil, errors.New("the reply is not a JSON-RPC answer to the request")
 	}
-	return reply, err
+	response.Body = io.NopCloser(bytes.NewReader(reply))
+	return response, nil
+}
+
+// answersFirstRequest reports whether reply has the ID of a new SDK client's
+// first request. The SDK ignores any other reply, and would wait until the deadline.
+func answersFirstRequest(reply []byte) bool {
+	var answer struct{ ID int }
+	return json.Unmarshal(reply, &answer) == nil && answer.ID == 1
 }
 
 func (c *Client) badReply(format string, args ...any) error {

@@ -36,7 +36,7 @@ func parseBlock(message []byte, symbols *datalog.SymbolTable) (*block, error) {
 			b.bulk, whole = value, field(fieldSymbols, []byte(bulkPlaceholder))
 		}
 		if len(small)+len(whole) > maxAuthoritySize {
-			return refuse(ReasonTooComplex, "the Biscuit's facts are over %d KiB", maxAuthoritySize>>10)
+			return reject(ReasonTooComplex, "the Biscuit's facts are over %d KiB", maxAuthoritySize>>10)
 		}
 		small = append(small, whole...)
 		return nil
@@ -68,7 +68,7 @@ func parseBlock(message []byte, symbols *datalog.SymbolTable) (*block, error) {
 	}
 	b.rules = convert(wire.GetRulesV2(), r.rule)
 	if r.err == nil && slices.ContainsFunc(b.rules, hasUnboundHead) {
-		return nil, refuse(macaroon.ReasonMalformed, "a rule in the Biscuit yields a variable that its body does not bind")
+		return nil, reject(macaroon.ReasonMalformed, "a rule in the Biscuit yields a variable that its body does not bind")
 	}
 	for _, check := range wire.GetChecksV2() {
 		b.checks = append(b.checks, convert(check.GetQueries(), r.rule))
@@ -116,7 +116,7 @@ type blockReader struct {
 }
 
 func (r *blockReader) unsupported() {
-	r.err = refuse(ReasonUnsupported, "the Biscuit uses Datalog beyond version 3.0, which hvym cannot enforce")
+	r.err = reject(ReasonUnsupported, "the Biscuit uses Datalog beyond version 3.0, which hvym cannot enforce")
 }
 
 func (r *blockReader) symbol(index uint64) datalog.String {
@@ -126,7 +126,7 @@ func (r *blockReader) symbol(index uint64) datalog.String {
 		return 0
 	}
 	if !r.inFile && r.symbols.Str(datalog.String(index)) == bulkPlaceholder {
-		r.err = refuse(ReasonTooComplex, "the Biscuit has a string over %d KiB that is not its file", maxAuthoritySize/2>>10)
+		r.err = reject(ReasonTooComplex, "the Biscuit has a string over %d KiB that is not its file", maxAuthoritySize/2>>10)
 	}
 	return datalog.String(index)
 }
@@ -169,7 +169,7 @@ func (r *blockReader) term(t *pb.TermV2) datalog.Term {
 		if set := datalog.Set(convert(t.GetSet().GetSet(), r.term)); isPlainSet(set) {
 			return set
 		}
-		r.err = refuse(ReasonUnsupported, "the Biscuit has a set with repeated, mixed or binary members, which hvym cannot compare")
+		r.err = reject(ReasonUnsupported, "the Biscuit has a set with repeated, mixed or binary members, which hvym cannot compare")
 		return datalog.Bool(false)
 	}
 	r.unsupported()

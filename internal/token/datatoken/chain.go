@@ -39,7 +39,7 @@ type signedBlock struct{ block, nextKey, signature []byte }
 func eachField(message []byte, visit func(number protowire.Number, value, whole []byte) error) error {
 	for count := 0; len(message) > 0; count++ {
 		if count == maxFields {
-			return refuse(ReasonTooComplex, "the Biscuit has over %d fields in one place", maxFields)
+			return reject(ReasonTooComplex, "the Biscuit has over %d fields in one place", maxFields)
 		}
 		number, kind, n := protowire.ConsumeField(message)
 		if errors.Is(protowire.ParseError(n), io.ErrUnexpectedEOF) {
@@ -98,7 +98,7 @@ func unpaddedEnd(text []byte) []byte {
 
 func (c *chain) addLink(message []byte) error {
 	if len(c.links) > MaxBlocks {
-		return refuse(ReasonTooComplex, "the Biscuit has over %d appended blocks", MaxBlocks)
+		return reject(ReasonTooComplex, "the Biscuit has over %d appended blocks", MaxBlocks)
 	}
 	var l signedBlock
 	err := eachField(message, func(number protowire.Number, value, _ []byte) error {
@@ -111,7 +111,7 @@ func (c *chain) addLink(message []byte) error {
 				return errDamaged()
 			}
 			if key.GetAlgorithm() != pb.PublicKey_Ed25519 || len(key.ProtoReflect().GetUnknown()) > 0 {
-				return refuse(ReasonUnsupported, "the Biscuit has a key that is not Ed25519")
+				return reject(ReasonUnsupported, "the Biscuit has a key that is not Ed25519")
 			}
 			l.nextKey = key.GetKey()
 		case fieldSignature:
@@ -119,7 +119,7 @@ func (c *chain) addLink(message []byte) error {
 				l.signature = bytes.Clone(value)
 			}
 		default:
-			return refuse(ReasonUnsupported, "the Biscuit has a third-party block or a newer kind of signature")
+			return reject(ReasonUnsupported, "the Biscuit has a third-party block or a newer kind of signature")
 		}
 		return nil
 	})
@@ -129,7 +129,7 @@ func (c *chain) addLink(message []byte) error {
 	case l.block == nil || l.signature == nil || len(l.nextKey) != ed25519.PublicKeySize:
 		return errDamaged()
 	case len(c.links) > 0 && len(l.block) > MaxBlockSize:
-		return refuse(ReasonTooComplex, "an appended block is over %d bytes", MaxBlockSize)
+		return reject(ReasonTooComplex, "an appended block is over %d bytes", MaxBlockSize)
 	}
 	c.links = append(c.links, l)
 	return nil

@@ -44,13 +44,13 @@ func enforce(blocks []*block, given []datalog.Predicate, symbols *datalog.Symbol
 			})
 		})
 		if !s.spend(0) {
-			return refuse(ReasonTooComplex, "the Biscuit's checks take too much work; ask for a token with simpler ones")
+			return reject(ReasonTooComplex, "the Biscuit's checks take too much work; ask for a token with simpler ones")
 		}
 		if s.faulty {
-			return refuse(ReasonCheckFailed, "block %d of the Biscuit has an expression that cannot be evaluated", i)
+			return reject(ReasonCheckFailed, "block %d of the Biscuit has an expression that cannot be evaluated", i)
 		}
 		if failed >= 0 {
-			return refuse(ReasonCheckFailed, "check %d in block %d of the Biscuit does not hold", failed+1, i)
+			return reject(ReasonCheckFailed, "check %d in block %d of the Biscuit does not hold", failed+1, i)
 		}
 	}
 	return nil

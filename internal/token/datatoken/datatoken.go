@@ -31,11 +31,11 @@ const (
 	Delimiter = "|HVYM_BISCUIT|"
 )
 
-// An Error is the refusal of a token. Every error from Open and Peek is an
+// An Error is the rejection of a token. Every error from Open and Peek is an
 // *Error, with one of the reasons below or one of package macaroon's.
 type Error = macaroon.Error
 
-// Further reasons for refusing a token. Scripts match on these values.
+// Further reasons for rejecting a token. Scripts match on these values.
 const (
 	ReasonSpliced     macaroon.Reason = "spliced"      // the Biscuit belongs to another macaroon
 	ReasonIssuer      macaroon.Reason = "issuer"       // the Biscuit names another sender than the macaroon
@@ -72,12 +72,12 @@ func split(text []byte) (account string, biscuit []byte, found bool) {
 	return string(text[:at]), text[at+len(Delimiter):], true
 }
 
-var refuse = rejection.Errorf
+var reject = rejection.Errorf
 
 func errTruncated() error {
-	return refuse(macaroon.ReasonTruncated, "the token is cut short; get a whole copy")
+	return reject(macaroon.ReasonTruncated, "the token is cut short; get a whole copy")
 }
 
 func errDamaged() error {
-	return refuse(macaroon.ReasonMalformed, "the token's Biscuit is damaged; get another copy")
+	return reject(macaroon.ReasonMalformed, "the token's Biscuit is damaged; get another copy")
 }

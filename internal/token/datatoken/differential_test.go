@@ -68,7 +68,7 @@ func ourVerdict(raw []byte) error {
 		return err
 	}
 	if !c.signedBy(sender.Address()) {
-		return refuse(macaroon.ReasonSignature, "not signed")
+		return reject(macaroon.ReasonSignature, "not signed")
 	}
 	a := new(authority)
 	if a.block, err = parseBlock(c.links[0].block, &a.symbols); err != nil {

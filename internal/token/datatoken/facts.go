@@ -60,7 +60,7 @@ func parseAuthority(c *chain) (*authority, error) {
 	for _, fact := range a.block.facts {
 		name := a.symbols.Str(fact.Name)
 		if seen[name] && slices.Contains(singleFacts, name) {
-			return nil, refuse(macaroon.ReasonMalformed, "the Biscuit states %s twice", name)
+			return nil, reject(macaroon.ReasonMalformed, "the Biscuit states %s twice", name)
 		}
 		seen[name] = true
 		values := convert(fact.Terms, func(term datalog.Term) string {
@@ -75,7 +75,7 @@ func parseAuthority(c *chain) (*authority, error) {
 	}
 	for _, name := range []string{factIssuer, factSharedAccount, factSize, factHash} {
 		if !seen[name] {
-			return nil, refuse(macaroon.ReasonMalformed, "the Biscuit does not state %s, so it holds no file", name)
+			return nil, reject(macaroon.ReasonMalformed, "the Biscuit does not state %s, so it holds no file", name)
 		}
 	}
 	// A check must not pass on the placeholder, or depend on the file's length for its cost.
@@ -110,14 +110,14 @@ func (a *authority) take(name, value string) (err error) {
 		}
 	case factEncryption:
 		if a.Encrypted = true; value != string(envelope.Hybrid) {
-			return refuse(ReasonUnsupported, "the file is encrypted with the unknown scheme %.40q; upgrade hvym", value)
+			return reject(ReasonUnsupported, "the file is encrypted with the unknown scheme %.40q; upgrade hvym", value)
 		}
 	case factMaxSize, factType:
 	default: // hvym-stellar writes a sender's caveats as facts
 		a.Caveats = append(a.Caveats, macaroon.Caveat{Key: name, Value: value})
 	}
 	if err != nil {
-		return refuse(macaroon.ReasonMalformed, "the Biscuit's %s is not valid", name)
+		return reject(macaroon.ReasonMalformed, "the Biscuit's %s is not valid", name)
 	}
 	return nil
 }
@@ -136,7 +136,7 @@ func earliest(a, b time.Time) time.Time {
 	return a
 }
 
-// adopt adds what the macaroon says.
+// adopt copies the macaroon's sender, expiry and caveats into t.
 func (t *Token) adopt(account *macaroon.Token) {
 	t.Sender, t.Expires = account.Sender, earliest(t.Expires, account.Expires)
 	for _, caveat := range account.Caveats {
@@ -146,18 +146,18 @@ func (t *Token) adopt(account *macaroon.Token) {
 	}
 }
 
-// checkFile holds the content against each of the conditions that is about files.
+// checkFile checks the content against each of the conditions that is about files.
 func (t *Token) checkFile(content []byte, conditions []macaroon.Caveat) error {
 	t.Size, t.SHA256 = int64(len(content)), hashOf(content)
 	for _, c := range conditions {
 		number, err := strconv.ParseInt(c.Value, 10, 64)
 		switch {
 		case c.Key == factSize && (err != nil || number != t.Size), c.Key == factMaxSize && (err != nil || number < t.Size):
-			return refuse(ReasonSize, "the file has %d bytes, but the token's %s is %.40q; ask the sender for another", t.Size, c.Key, c.Value)
+			return reject(ReasonSize, "the file has %d bytes, but the token's %s is %.40q; ask the sender for another", t.Size, c.Key, c.Value)
 		case c.Key == factHash && !strings.EqualFold(c.Value, t.SHA256):
-			return refuse(ReasonHash, "the file's SHA-256 is not the one that the token states; ask the sender for another")
+			return reject(ReasonHash, "the file's SHA-256 is not the one that the token states; ask the sender for another")
 		case c.Key == factType && extension(t.Name) != "" && !strings.EqualFold(strings.TrimPrefix(c.Value, "."), extension(t.Name)):
-			return refuse(macaroon.ReasonCaveat, "the token is for a file of type %.40q, but holds %.80q", c.Value, t.Name)
+			return reject(macaroon.ReasonCaveat, "the token is for a file of type %.40q, but holds %.80q", c.Value, t.Name)
 		}
 	}
 	return nil

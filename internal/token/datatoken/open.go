@@ -22,7 +22,7 @@ type Expect = macaroon.Expect
 func Peek(text []byte) (*Token, error) {
 	accountText, biscuit, found := split(text)
 	if !found {
-		return nil, refuse(macaroon.ReasonType, "not a DATA token: it has no Biscuit")
+		return nil, reject(macaroon.ReasonType, "not a DATA token: it has no Biscuit")
 	}
 	account, err := macaroon.Parse(accountText)
 	if err != nil {
@@ -46,10 +46,10 @@ func Peek(text []byte) (*Token, error) {
 // overwrites text, which has no white space, and the file may share its memory.
 //
 // It also opens the older form. A valid token of another type, such as a SECRET
-// that holds no file, is refused with macaroon.ReasonType and is left intact.
+// that holds no file, is rejected with macaroon.ReasonType and is left intact.
 func Open(text []byte, receiver identity.Key, want Expect) (*Token, []byte, error) {
 	if len(text) > MaxSize {
-		return nil, nil, refuse(ReasonSize, "%v", ErrTooLarge)
+		return nil, nil, reject(ReasonSize, "%v", ErrTooLarge)
 	}
 	want.Now, want.Handled = orNow(want.Now), slices.Concat(want.Handled, ownCaveats)
 	accountText, biscuit, found := split(text)
@@ -74,10 +74,10 @@ func Open(text []byte, receiver identity.Key, want Expect) (*Token, []byte, erro
 	token := a.Token
 	content, err := decodeOver(base64.StdEncoding, a.data)
 	if err != nil {
-		return nil, nil, refuse(macaroon.ReasonMalformed, "the token's file is not in base64")
+		return nil, nil, reject(macaroon.ReasonMalformed, "the token's file is not in base64")
 	}
 	if !token.Encrypted && len(content) > MaxFileSize {
-		return nil, nil, refuse(ReasonSize, "%v", ErrTooLarge)
+		return nil, nil, reject(ReasonSize, "%v", ErrTooLarge)
 	}
 	if err := token.checkFile(content, slices.Concat(a.conditions, account.Caveats)); err != nil {
 		return nil, nil, err
@@ -85,7 +85,7 @@ func Open(text []byte, receiver identity.Key, want Expect) (*Token, []byte, erro
 	if token.Encrypted {
 		releaseGarbage(len(content)) // reading a pipe leaves as much as the token again
 		if content, err = envelope.Open(receiver, envelope.AddressPeer(token.Issuer), content); err != nil {
-			return nil, nil, refuse(ReasonEncryption, "the token's file does not open: %v", err)
+			return nil, nil, reject(ReasonEncryption, "the token's file does not open: %v", err)
 		}
 	}
 	return &token, content, nil
@@ -96,11 +96,11 @@ func rootOf(account *macaroon.Token, secret []byte) (identity.Address, error) {
 	seed, hexErr := hex.AppendDecode(nil, secret)
 	key, err := identity.KeyFromSeed(seed)
 	if hexErr != nil || err != nil || !isAccount(account) {
-		return identity.Address{}, refuse(ReasonSpliced, "the Biscuit was joined to a SECRET token that holds no key for it")
+		return identity.Address{}, reject(ReasonSpliced, "the Biscuit was joined to a SECRET token that holds no key for it")
 	}
 	for _, c := range account.Caveats {
 		if c.Key == caveatTokenType && c.Value != factSharedAccount || c.Key == caveatSharedPub && c.Value != key.Address().String() {
-			return identity.Address{}, refuse(macaroon.ReasonCaveat, "the token's caveat %.90q does not hold", c.String())
+			return identity.Address{}, reject(macaroon.ReasonCaveat, "the token's caveat %.90q does not hold", c.String())
 		}
 	}
 	return key.Address(), nil
@@ -119,19 +119,19 @@ func verifyBiscuit(text []byte, root identity.Address, account *macaroon.Token, 
 	signed := c.signedBy(root)
 	switch {
 	case err == nil && a.root != root && (signed || c.signedBy(a.root)):
-		return nil, refuse(ReasonSpliced, "the Biscuit belongs to another token: the two halves were joined afterwards")
+		return nil, reject(ReasonSpliced, "the Biscuit belongs to another token: the two halves were joined afterwards")
 	case !signed:
-		return nil, refuse(macaroon.ReasonSignature, "the Biscuit's signature does not match: the token was altered")
+		return nil, reject(macaroon.ReasonSignature, "the Biscuit's signature does not match: the token was altered")
 	case err != nil:
 		return nil, err
 	case a.Issuer != account.Sender.Address:
-		return nil, refuse(ReasonIssuer, "the Biscuit names %s as its issuer, but the token is from %s", a.Issuer, account.Sender)
+		return nil, reject(ReasonIssuer, "the Biscuit names %s as its issuer, but the token is from %s", a.Issuer, account.Sender)
 	case !a.Expires.IsZero() && want.Now.Unix() > a.Expires.Unix():
-		return nil, refuse(macaroon.ReasonExpired, "the token's file expired at %s; ask the sender for it again", a.Expires.Format(time.RFC3339))
+		return nil, reject(macaroon.ReasonExpired, "the token's file expired at %s; ask the sender for it again", a.Expires.Format(time.RFC3339))
 	}
 	for _, caveat := range a.Caveats {
 		if !slices.Contains(want.Caveats, caveat) {
-			return nil, refuse(macaroon.ReasonCaveat, "the token holds only where %.120q; if that is so, name it with --caveat", caveat.String())
+			return nil, reject(macaroon.ReasonCaveat, "the token has %w: %.120q", macaroon.ErrUnnamedCaveat, caveat.String())
 		}
 	}
 	a.adopt(account)
@@ -173,11 +173,11 @@ func openLegacy(account *macaroon.Token, secret []byte) (*Token, []byte, error) 
 		if isAccount(account) {
 			return nil, nil, errTruncated()
 		}
-		return nil, nil, refuse(macaroon.ReasonType, "this SECRET token holds no file")
+		return nil, nil, reject(macaroon.ReasonType, "this SECRET token holds no file")
 	}
 	for _, c := range account.Caveats {
 		if c.Key == caveatTokenType || c.Key == caveatSharedPub {
-			return nil, nil, refuse(macaroon.ReasonCaveat, "the token's caveat %.90q does not hold", c.String())
+			return nil, nil, reject(macaroon.ReasonCaveat, "the token's caveat %.90q does not hold", c.String())
 		}
 	}
 	stated := slices.DeleteFunc([]macaroon.Caveat{

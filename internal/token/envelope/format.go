@@ -92,7 +92,7 @@ func decodeField(into, field []byte) bool {
 	return err == nil && len(decoded) == len(into) && len(field) == base64.URLEncoding.EncodedLen(len(into))
 }
 
-// checkCiphertext judges the ciphertext, given the error from decoding it.
+// checkCiphertext validates the ciphertext, given the error from decoding it.
 func (m *Message) checkCiphertext(err error) error {
 	var notHex hex.InvalidByteError
 	var notBase64 base64.CorruptInputError

@@ -36,7 +36,7 @@ func (c Caveat) checkWritable() error {
 	case identity.ContainsSecret(text):
 		return errors.New("a caveat holds a secret key, and anyone can read a token's caveats; leave it out")
 	case c.Key == expiryKey:
-		return errors.New("the caveat exp is the token's expiry; set it with --ttl")
+		return errors.New("the caveat exp is the token's expiry; set an expiry in its place")
 	case c.Key == "" || strings.Contains(c.Key, "=") || strings.TrimSpace(c.Key) != c.Key:
 		return fmt.Errorf("%.60q cannot name a caveat; use a name with no = and no space around it", c.Key)
 	case len(text) > MaxCaveatSize:
@@ -50,11 +50,11 @@ func (c Caveat) checkWritable() error {
 // readCaveat adds one condition to what the token shows.
 func (t *Token) readCaveat(text string) error {
 	if len(text) > MaxCaveatSize {
-		return refuse(ReasonMalformed, "a caveat is %d bytes, over the limit of %d", len(text), MaxCaveatSize)
+		return reject(ReasonMalformed, "a caveat is %d bytes, over the limit of %d", len(text), MaxCaveatSize)
 	}
 	key, value, found := strings.Cut(text, separator)
 	if !found || !utf8.ValidString(text) {
-		return refuse(ReasonCaveat, "the caveat %s does not read \"key = value\"; ask the sender for another token", quote(text))
+		return reject(ReasonCaveat, "the caveat %s does not read \"key = value\"; ask the sender for another token", quote(text))
 	}
 	if key != expiryKey {
 		t.Caveats = append(t.Caveats, Caveat{key, value})
@@ -62,7 +62,7 @@ func (t *Token) readCaveat(text string) error {
 	}
 	seconds, err := strconv.ParseInt(value, 10, 64)
 	if err != nil {
-		return refuse(ReasonMalformed, "the token's exp, %s, is not a whole number of seconds", quote(value))
+		return reject(ReasonMalformed, "the token's exp, %s, is not a whole number of seconds", quote(value))
 	}
 	// Clamped, since a far date could wrap around or be taken for the zero Time.
 	expires := time.Unix(min(max(seconds, 0), lastExpiry), 0).UTC()

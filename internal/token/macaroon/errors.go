@@ -1,11 +1,15 @@
 package macaroon
 
-import "heavymeta.art/hvym/internal/jwt/rejection"
+import (
+	"errors"
 
-// A Reason says why a token was refused. Scripts match on these values.
+	"heavymeta.art/hvym/internal/jwt/rejection"
+)
+
+// A Reason says why a token was rejected. Scripts match on these values.
 type Reason = rejection.Reason
 
-// The reasons for refusing a token.
+// The reasons for rejecting a token.
 const (
 	ReasonMalformed Reason = "malformed" // not a well-formed token, or over a limit
 	ReasonTruncated Reason = "truncated" // the end is missing
@@ -18,8 +22,14 @@ const (
 	ReasonCaveat    Reason = "caveat"    // a caveat is unknown or does not hold
 )
 
-// An Error is the refusal of a token. Every error from parsing, verifying or
+// An Error is the rejection of a token. Every error from parsing, verifying or
 // opening is an *Error.
 type Error = rejection.Error
 
-var refuse = rejection.Errorf
+var reject = rejection.Errorf
+
+// The causes of rejections that have a next step of their own. Match them with errors.Is.
+var (
+	ErrUnnamedCaveat = errors.New("a caveat that the verifier did not name")
+	ErrNothingToOpen = errors.New("holds nothing to open")
+)

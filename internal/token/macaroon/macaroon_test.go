@@ -39,7 +39,7 @@ func eachType(t *testing.T, test func(t *testing.T, kind Type, text string)) {
 	t.Run("secret", func(t *testing.T) { test(t, Secret, must(MintSecret(sender, toReceiver, []byte("sesame"), terms))) })
 }
 
-// verdict returns the reason for refusing a token, or "" if it is valid.
+// verdict returns the reason for rejecting a token, or "" if it is valid.
 func verdict(text string, key identity.Key, want Expect) Reason {
 	_, err := Verify(text, key, want)
 	if refusal, ok := errors.AsType[*Error](err); ok {

@@ -20,9 +20,9 @@ const signingDomain = "hvym_v1:token:sign"
 
 var (
 	// ErrSecretTooLong means that a secret is over MaxSecretSize.
-	ErrSecretTooLong = fmt.Errorf("a SECRET token holds at most %d bytes; send more as a DATA token, with --type data --encrypt", MaxSecretSize)
+	ErrSecretTooLong = fmt.Errorf("a SECRET token holds at most %d bytes", MaxSecretSize)
 	// ErrSecretNotText means that hvym-stellar could not read the secret back.
-	ErrSecretNotText = errors.New("a SECRET token holds UTF-8 text; send other bytes as a DATA token, with --type data --encrypt")
+	ErrSecretNotText = errors.New("a SECRET token holds only UTF-8 text")
 )
 
 // Terms are the conditions to put on a token.

@@ -12,7 +12,7 @@ import (
 
 // senderOf maps an X25519 key u back to the Ed25519 keys with y = (u-1)/(u+1).
 func senderOf(text string) (Sender, error) {
-	unusable := refuse(ReasonSubject, "the token's sender is not the X25519 key of a Stellar address")
+	unusable := reject(ReasonSubject, "the token's sender is not the X25519 key of a Stellar address")
 	key, err := base64.URLEncoding.DecodeString(text)
 	if err != nil {
 		return Sender{}, unusable
@@ -35,17 +35,17 @@ func senderOf(text string) (Sender, error) {
 	return sender, nil
 }
 
-// findSigner settles a SECRET's sender, by the hybrid text's signature over
+// findSigner finds which candidate sent a SECRET, from the hybrid text's signature over
 // its salt and nonce. It leaves the address zero if neither candidate signed.
 func (t *Token) findSigner() error {
 	fields := bytes.SplitN(t.sealed, []byte("|"), 4)
 	if len(fields) != 4 {
-		return refuse(ReasonMalformed, "the token's secret is not sealed with the hybrid scheme")
+		return reject(ReasonMalformed, "the token's secret is not sealed with the hybrid scheme")
 	}
 	for i := range 3 {
 		var err error
 		if fields[i], err = base64.URLEncoding.AppendDecode(nil, fields[i]); err != nil {
-			return refuse(ReasonMalformed, "the token's secret is not sealed with the hybrid scheme")
+			return reject(ReasonMalformed, "the token's secret is not sealed with the hybrid scheme")
 		}
 	}
 	signed := slices.Concat(fields[0], fields[1])

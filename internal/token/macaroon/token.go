@@ -84,11 +84,11 @@ func Parse(text string) (*Token, error) {
 	}
 	caveats := token.macaroon.Caveats()
 	if len(caveats) > MaxCaveats {
-		return nil, refuse(ReasonMalformed, "the token has %d caveats, over the limit of %d", len(caveats), MaxCaveats)
+		return nil, reject(ReasonMalformed, "the token has %d caveats, over the limit of %d", len(caveats), MaxCaveats)
 	}
 	for _, caveat := range caveats {
 		if caveat.VerificationId != nil || caveat.Location != "" {
-			return nil, refuse(ReasonCaveat, "the token has a third-party caveat, which hvym cannot check; ask the sender for one without")
+			return nil, reject(ReasonCaveat, "the token has a third-party caveat, which hvym cannot check; ask the sender for one without")
 		}
 		if err := token.readCaveat(string(caveat.Id)); err != nil {
 			return nil, err
@@ -108,7 +108,7 @@ func (t *Token) readIdentifier(identifier string) (err error) {
 	}
 	t.Type = Secret
 	if t.sealed, err = base64.URLEncoding.Strict().DecodeString(secret); err != nil {
-		return refuse(ReasonMalformed, "the token's secret is not base64url")
+		return reject(ReasonMalformed, "the token's secret is not base64url")
 	}
 	return t.findSigner()
 }
@@ -117,23 +117,23 @@ func unmarshal(text string, into *wire.Macaroon) error {
 	body, sum, _ := strings.Cut(text, "|")
 	switch {
 	case len(text) > MaxSize:
-		return refuse(ReasonMalformed, "the token is %d bytes, over the limit of %d for ACCESS and SECRET", len(text), MaxSize)
+		return reject(ReasonMalformed, "the token is %d bytes, over the limit of %d for ACCESS and SECRET", len(text), MaxSize)
 	case len(sum) == checksumSize && sum != checksum(body):
-		return refuse(ReasonChecksum, "the token does not match its checksum, so it was changed on the way; copy it again")
+		return reject(ReasonChecksum, "the token does not match its checksum, so it was changed on the way; copy it again")
 	case !Resembles(body):
-		return refuse(ReasonMalformed, "not an ACCESS or SECRET token")
+		return reject(ReasonMalformed, "not an ACCESS or SECRET token")
 	case len(sum) < checksumSize:
-		return refuse(ReasonTruncated, "the token is cut short; copy all of it, up to the 8 digits after the |")
+		return reject(ReasonTruncated, "the token is cut short; copy all of it, up to the 8 digits after the |")
 	case len(sum) > checksumSize:
-		return refuse(ReasonMalformed, "text follows the token's checksum; give one ACCESS or SECRET token alone")
+		return reject(ReasonMalformed, "text follows the token's checksum; give one ACCESS or SECRET token alone")
 	}
 	packets, err := base64.RawURLEncoding.DecodeString(body)
 	if err != nil || into.UnmarshalBinary(packets) != nil {
-		return refuse(ReasonMalformed, "the token is not a well-formed macaroon")
+		return reject(ReasonMalformed, "the token is not a well-formed macaroon")
 	}
 	// The library skips trailing bytes, which no signature covers.
 	if again, err := marshal(into); err != nil || again != text || into.Version() != wire.V1 {
-		return refuse(ReasonMalformed, "the token is not a canonical version 1 macaroon")
+		return reject(ReasonMalformed, "the token is not a canonical version 1 macaroon")
 	}
 	return nil
 }

@@ -31,7 +31,7 @@ func Verify(text string, receiver identity.Key, want Expect) (*Token, error) {
 func Open(text string, receiver identity.Key, want Expect) (*Token, []byte, error) {
 	token, secret, err := verify(text, receiver, want)
 	if err == nil && token.Type != Secret {
-		return nil, nil, refuse(ReasonType, "an ACCESS token holds nothing to open; check it with `hvym token verify`")
+		return nil, nil, reject(ReasonType, "an ACCESS token %w", ErrNothingToOpen)
 	}
 	return token, secret, err
 }
@@ -58,17 +58,17 @@ func verify(text string, receiver identity.Key, want Expect) (*Token, []byte, er
 func (t *Token) authenticate(receiver identity.Key) (secret []byte, err error) {
 	from, err := envelope.ParseX25519(t.Sender.X25519)
 	if err != nil {
-		return nil, refuse(ReasonSubject, "the token's sender is unusable: %v", err)
+		return nil, reject(ReasonSubject, "the token's sender is unusable: %v", err)
 	}
 	key, err := rootKey(receiver, from)
 	if err != nil {
-		return nil, refuse(ReasonSubject, "the token's sender is unusable: %v", err)
+		return nil, reject(ReasonSubject, "the token's sender is unusable: %v", err)
 	}
 	_, err = t.macaroon.VerifySignature(key, nil)
 	signed, opened := err == nil, false
 	if t.Type == Secret {
 		if t.Sender.Address.IsZero() {
-			return nil, refuse(ReasonSignature, "the token's secret is not signed by its sender: it is forged or altered")
+			return nil, reject(ReasonSignature, "the token's secret is not signed by its sender: it is forged or altered")
 		}
 		secret, err = envelope.Open(receiver, from, t.sealed)
 		opened = err == nil
@@ -76,11 +76,11 @@ func (t *Token) authenticate(receiver identity.Key) (secret []byte, err error) {
 	switch {
 	case !signed && !opened:
 		// A token does not name its receiver, so these two cannot be told apart.
-		return nil, refuse(ReasonWrongKey, "the token is not for the key %s, or was altered; use the key that it was minted for", receiver.Address())
+		return nil, reject(ReasonWrongKey, "the token is not for the key %s, or was altered; use the key that it was minted for", receiver.Address())
 	case !signed:
-		return nil, refuse(ReasonSignature, "the token is for this key, but its signature does not match: it was altered")
+		return nil, reject(ReasonSignature, "the token is for this key, but its signature does not match: it was altered")
 	case t.Type == Secret && !opened:
-		return nil, refuse(ReasonSignature, "the token's secret does not open; ask the sender for another token")
+		return nil, reject(ReasonSignature, "the token's secret does not open; ask the sender for another token")
 	}
 	return secret, nil
 }
@@ -93,7 +93,7 @@ func (t *Token) checkSender(want identity.Address) error {
 		t.Sender.Address = want
 	}
 	if t.Sender.Address != want {
-		return refuse(ReasonSubject, "the token is from %s, not %s", t.Sender, want)
+		return reject(ReasonSubject, "the token is from %s, not %s", t.Sender, want)
 	}
 	return nil
 }
@@ -105,7 +105,7 @@ func (t *Token) checkTerms(want Expect) error {
 		now = time.Now()
 	}
 	if !t.Expires.IsZero() && now.Unix() > t.Expires.Unix() {
-		return refuse(ReasonExpired, "the token expired at %s; ask the sender for a new one", t.Expires.Format(time.RFC3339))
+		return reject(ReasonExpired, "the token expired at %s; ask the sender for a new one", t.Expires.Format(time.RFC3339))
 	}
 	for _, caveat := range t.Caveats {
 		if slices.Contains(want.Caveats, caveat) || slices.Contains(want.Handled, caveat.Key) {
@@ -113,10 +113,10 @@ func (t *Token) checkTerms(want Expect) error {
 		}
 		for _, given := range want.Caveats {
 			if given.Key == caveat.Key {
-				return refuse(ReasonCaveat, "the token holds only where %s, and %s was given", quote(caveat.String()), quote(given.Value))
+				return reject(ReasonCaveat, "the token holds only where %s, and %s was given", quote(caveat.String()), quote(given.Value))
 			}
 		}
-		return refuse(ReasonCaveat, "the token has the unknown caveat %s; if it holds, name it with --caveat", quote(caveat.String()))
+		return reject(ReasonCaveat, "the token has %w: %s", ErrUnnamedCaveat, quote(caveat.String()))
 	}
 	return nil
 }

@@ -1,6 +1,6 @@
 // Package tokenkind tells the kinds of JWT apart by their form, to name them to
-// people. It verifies nothing, and no verifier relies on it. Its test holds each
-// verifier to its own kind.
+// people. Start with Of. It verifies nothing, and no verifier relies on it. Its
+// test checks that each verifier rejects every kind but its own.
 package tokenkind
 
 import (
@@ -18,23 +18,23 @@ import (
 
 // A Kind is one kind of JWT.
 type Kind struct {
-	ID      string // for scripts
-	Name    string // for people
-	Checker string // a clause that says what checks it
+	ID   string // for scripts
+	Name string // for people
 }
 
 // The kinds.
 var (
-	Tunnel           = Kind{"tunnel", "TUNNEL", "`hvym token verify` checks it"}
-	Invite           = Kind{"invite", "invite", "the relay checks it on `hvym invite redeem`"}
-	InviteSession    = Kind{"invite_session", "invite session", "the relay checks it during `hvym invite redeem`"}
-	TunnelDelegation = Kind{"tunnel_delegation", "tunnel delegation", "the relay checks it on `hvym tunnel up --delegation`"}
-	SBODelegation    = Kind{"sbo_delegation", "SBO delegation", "`hvym auth verify` checks it, inside its session binding"}
-	SessionBinding   = Kind{"session_binding", "session binding", "`hvym auth verify` checks it, with an assertion"}
-	Assertion        = Kind{"assertion", "assertion", "`hvym auth verify` checks it, with its session binding"}
-	Exchange         = Kind{"exchange", "exchange token", "its audience checks it, with the relay's " + openziti.KeysPath}
-	FleetMembership  = Kind{"fleet_membership", "fleet membership", "`hvym tunnel up` checks it as it connects"}
-	FleetList        = Kind{"fleet_list", "fleet list", "`hvym tunnel up` checks it as it connects"}
+	Unknown          = Kind{"unknown", "unknown"}
+	Tunnel           = Kind{"tunnel", "TUNNEL"}
+	Invite           = Kind{"invite", "invite"}
+	InviteSession    = Kind{"invite_session", "invite session"}
+	TunnelDelegation = Kind{"tunnel_delegation", "tunnel delegation"}
+	SBODelegation    = Kind{"sbo_delegation", "SBO delegation"}
+	SessionBinding   = Kind{"session_binding", "session binding"}
+	Assertion        = Kind{"assertion", "assertion"}
+	Exchange         = Kind{"exchange", "exchange token"}
+	FleetMembership  = Kind{"fleet_membership", "fleet membership"}
+	FleetList        = Kind{"fleet_list", "fleet list"}
 )
 
 // Of returns the kind whose form token has, if any.

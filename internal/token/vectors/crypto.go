@@ -43,7 +43,7 @@ func readParties(file []byte) (p parties, err error) {
 	return p, err
 }
 
-// between is runner for a case that needs the file's parties.
+// between is like runner, for a case that needs the file's parties.
 func between[Case any](file []byte, run func(Case, parties) error, required ...string) func(json.RawMessage) error {
 	p, err := readParties(file)
 	if err != nil {

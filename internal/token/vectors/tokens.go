@@ -44,7 +44,7 @@ func (c tokenCase) expect(p parties) macaroon.Expect {
 	return want
 }
 
-// runAccess also mints the token again, for it has no random part.
+// runAccess also mints the token again, since it has no random part.
 func (c tokenCase) runAccess(p parties) error {
 	token, err := macaroon.Verify(c.Token, p.receiver, c.expect(p))
 	if err != nil {

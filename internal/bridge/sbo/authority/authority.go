@@ -36,7 +36,8 @@ type Authority struct {
 // DeriveKey returns the domain's key, so that root itself signs no binding.
 func DeriveKey(root identity.Key) (identity.Key, error) { return root.Subkey(keyLabel) }
 
-// owner takes only one spelling of an address, since apps compare them as text.
+// owner returns the key that owns an email address. It accepts only one spelling,
+// since apps compare them as text.
 func (a *Authority) owner(email string) (identity.Address, *tunnel.Refusal) {
 	unknown := tunnel.Refuse(tunnel.CodeNotFound,
 		"nobody can sign in as %.80q; an address here is NAME@%s in lower case, for a name that an admitted key has claimed", email, a.Domain)

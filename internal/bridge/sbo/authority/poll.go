@@ -9,7 +9,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
-// poll calls an id expired unless it is a recent binding of ours that still holds.
+// poll answers "expired" unless the id is a recent binding that this domain signed and that is still valid.
 func (a *Authority) poll(ctx context.Context, r sbo.PollRequest) (sbo.PollResponse, *tunnel.Refusal) {
 	expired, now := sbo.PollResponse{Status: sbo.StatusExpired}, a.Now()
 	if binding, err := sbo.PeekBinding(r.RequestID); err != nil || now.Sub(binding.IssuedAt) > pollWindow {

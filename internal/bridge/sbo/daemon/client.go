@@ -51,9 +51,9 @@ func (c Client) Reject(ctx context.Context, id, reason string) error {
 }
 
 func call[Data any](ctx context.Context, c Client, m message) (data Data, err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, lineTimeout)
 	defer cancel()
-	if err := checkPlace(c.Socket); err != nil {
+	if err := checkSocketDir(c.Socket); err != nil {
 		return data, fmt.Errorf("%w: %w", ErrUnreachable, err)
 	}
 	conn, err := new(net.Dialer).DialContext(ctx, "unix", c.Socket)

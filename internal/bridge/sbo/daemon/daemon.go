@@ -24,7 +24,7 @@ type Daemon struct {
 	sessions table[Poll]
 }
 
-// An pendingCall stays after its answer, so that its id cannot come to mean
+// A pendingCall stays after its answer, so that its id cannot come to mean
 // another request while the user is looking at this one.
 type pendingCall struct {
 	request Request
@@ -117,7 +117,7 @@ func (d *Daemon) settle(id string, result Result) error {
 	return nil
 }
 
-// checkAnswer keeps tokens from an app that they were not signed for. Verifying them is the app's job.
+// checkAnswer rejects tokens that were signed for another request. Verifying them is the app's job.
 func (r Request) checkAnswer(result Result) error {
 	assertion, err := sbo.PeekAssertion(result.Assertion)
 	if err != nil {

@@ -1,5 +1,6 @@
-// Package daemon is where an app that wants a sign-in meets the user who can give
-// it: SBO Auth's messages, a JSON object a line, on a Unix socket. It holds no key.
+// Package daemon passes sign-in requests from local apps to the user, and the
+// answers back. It speaks SBO Auth's messages, one JSON object on each line, on
+// a Unix socket. The daemon holds no key.
 //
 // [Listen] and [Daemon.Serve] are one side, and [Client] is the other.
 package daemon
@@ -19,8 +20,8 @@ const (
 
 	// Lifetime is how long a request waits for its answer, and the answer for its app.
 	Lifetime = 5 * time.Minute
-	// patience is for one line to arrive, to be answered, or to be taken.
-	patience = time.Minute
+	// lineTimeout is the time allowed to receive one line, to answer it, or to send the answer.
+	lineTimeout = time.Minute
 )
 
 // The states of a request, as a Result has them.
@@ -30,7 +31,7 @@ const (
 	Rejected = "rejected"
 )
 
-// A Request is an app's wish for a sign-in. All of it is the app's own word.
+// A Request is an app asking for a sign-in. The app wrote its fields, and nothing verifies them.
 type Request struct {
 	ID        string `json:"request_id"`
 	AppName   string `json:"app_name"`

@@ -18,7 +18,7 @@ func (d *Daemon) requestBinding(ctx context.Context, r sbo.SessionRequest) (sbo.
 	if _, err := sbo.ParseKey(r.EphemeralPublicKey); err != nil {
 		return sbo.SessionResponse{}, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, lineTimeout)
 	defer cancel()
 	response, poll, err := d.Domains(ctx, r)
 	if err != nil {
@@ -37,7 +37,7 @@ func (d *Daemon) pollBinding(ctx context.Context, id string) (sbo.PollResponse, 
 	if session == nil {
 		return sbo.PollResponse{Status: sbo.StatusExpired}, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, lineTimeout)
 	defer cancel()
 	return session.value(ctx)
 }

@@ -43,7 +43,7 @@ func (d *Daemon) converse(ctx context.Context, conn net.Conn) {
 	defer context.AfterFunc(ctx, hangUp)()
 	lines := bufio.NewScanner(conn)
 	lines.Buffer(nil, maxLine)
-	for conn.SetReadDeadline(time.Now().Add(patience)) == nil && lines.Scan() {
+	for conn.SetReadDeadline(time.Now().Add(lineTimeout)) == nil && lines.Scan() {
 		if len(bytes.TrimSpace(lines.Bytes())) == 0 {
 			continue
 		}
@@ -65,7 +65,7 @@ func respond(conn net.Conn, data any, failure error) error {
 	if failure != nil {
 		r = reply{Status: "Error", Message: failure.Error()}
 	}
-	if err := conn.SetWriteDeadline(time.Now().Add(patience)); err != nil {
+	if err := conn.SetWriteDeadline(time.Now().Add(lineTimeout)); err != nil {
 		return err
 	}
 	return json.NewEncoder(conn).Encode(r)

@@ -18,7 +18,7 @@ func Listen(path string) (net.Listener, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return nil, err
 	}
-	if err := checkPlace(path); err != nil {
+	if err := checkSocketDir(path); err != nil {
 		return nil, err
 	}
 	if err := removeStale(path); err != nil {
@@ -34,9 +34,10 @@ func Listen(path string) (net.Listener, error) {
 	return listener, nil
 }
 
-// checkPlace wants a private directory: a socket's own mode is set only after it
+// checkSocketDir requires that the socket's directory is private:
+// a socket's own mode is set only after it
 // exists, and does not keep others from putting theirs in its place.
-func checkPlace(path string) error {
+func checkSocketDir(path string) error {
 	if len(path) > maxPath {
 		return fmt.Errorf("%s is too long for a socket, whose path has at most %d bytes", path, maxPath)
 	}
@@ -58,7 +59,7 @@ func removeStale(path string) error {
 	case info.Mode().Type() != fs.ModeSocket:
 		return fmt.Errorf("%s exists and is not a socket", path)
 	}
-	conn, err := net.DialTimeout("unix", path, patience)
+	conn, err := net.DialTimeout("unix", path, lineTimeout)
 	switch {
 	case err == nil:
 		_ = conn.Close()

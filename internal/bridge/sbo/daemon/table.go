@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// A table keeps up to maxRequests values, each for a Lifetime. Its user locks it.
+// A table keeps up to maxRequests values, each for a Lifetime. The caller must lock it.
 type table[T any] struct {
 	rows []*row[T]
 }

@@ -30,7 +30,7 @@ const (
 	callLimit    = 10 * time.Second
 )
 
-// ErrPrivate is the refusal to connect to an address that is not public.
+// ErrPrivate means that a domain leads to an address that is not public.
 var ErrPrivate = errors.New("it is a local or private address")
 
 // A Client talks to domains. The zero value is safe for a server that verifies
@@ -40,7 +40,7 @@ type Client struct {
 	RootCAs  *x509.CertPool // nil for the system's
 
 	// Host, from ParseHost, is asked in place of DNS, and may be private. It is
-	// believed about every domain, so a verifier wraps the Client in Pinned.
+	// trusted for every domain, so a verifier wraps the Client in Pinned.
 	Host *url.URL
 	// AllowPrivate lets a domain lead to a loopback or private address.
 	AllowPrivate bool
@@ -103,7 +103,7 @@ func (c *Client) call(ctx context.Context, u *url.URL, request, reply any) error
 	if request != nil {
 		req.Header.Set("Content-Type", "application/json")
 	}
-	client := http.Client{Transport: guard{c}, CheckRedirect: func(_ *http.Request, via []*http.Request) error {
+	client := http.Client{Transport: checkedTransport{c}, CheckRedirect: func(_ *http.Request, via []*http.Request) error {
 		if len(via) > maxRedirects {
 			return fmt.Errorf("there are over %d redirects", maxRedirects)
 		}
@@ -128,12 +128,13 @@ func (c *Client) call(ctx context.Context, u *url.URL, request, reply any) error
 	return nil
 }
 
-// A guard vets each request, so redirects too. It checks the address as it is
+// A checkedTransport checks the destination of each request, redirects included.
+// It checks the address as it is
 // dialled, where a changing DNS answer cannot get round it. For that reason it
 // uses no proxy.
-type guard struct{ *Client }
+type checkedTransport struct{ *Client }
 
-func (g guard) RoundTrip(req *http.Request) (*http.Response, error) {
+func (g checkedTransport) RoundTrip(req *http.Request) (*http.Response, error) {
 	chosen := g.isChosen(req.URL)
 	if req.URL.Scheme != "https" && (!chosen || req.URL.Hostname() != localhost) {
 		return nil, fmt.Errorf("%.80q is not HTTPS", req.URL.Scheme+"://"+req.URL.Host)

@@ -12,7 +12,7 @@ import (
 	"heavymeta.art/hvym/internal/jwt/rejection"
 )
 
-// ReasonDomain refuses a sign-in from a domain other than the pinned one.
+// ReasonDomain rejects a sign-in from a domain other than the pinned one.
 const ReasonDomain rejection.Reason = "domain"
 
 // ErrNoKeys means that a domain lacks hvym's extension to discovery.
@@ -68,7 +68,7 @@ type Pinned struct {
 	Rest         sbo.Keys
 }
 
-// DomainKey refuses every other domain, before any lookup.
+// DomainKey rejects every other domain, before any lookup.
 func (p Pinned) DomainKey(ctx context.Context, domain string) (identity.Address, error) {
 	switch {
 	case domain != p.Domain:

@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"heavymeta.art/hvym/internal/bridge/sbo"
@@ -117,6 +118,45 @@ func (s Store) Load(email string, now time.Time) (*Session, error) {
 		return nil, damaged(path)
 	}
 	return session, nil
+}
+
+// A SeveralSessionsError means that no address was named, and several have a session.
+type SeveralSessionsError struct{ Emails []string }
+
+func (e *SeveralSessionsError) Error() string {
+	return "several addresses are logged in: " + strings.Join(e.Emails, ", ")
+}
+
+// Choose is Load, except that an empty email means the only address with a current session.
+func (s Store) Choose(email string, now time.Time) (*Session, error) {
+	if email != "" {
+		return s.Load(email, now)
+	}
+	switch emails := s.Emails(now); len(emails) {
+	case 0:
+		return nil, ErrNoSession
+	case 1:
+		return s.Load(emails[0], now)
+	default:
+		return nil, &SeveralSessionsError{emails}
+	}
+}
+
+// LoadOrLogin returns user's current session for email, and reports that it was
+// reused. If there is none, or replace is set, it stores the one that login returns.
+func (s Store) LoadOrLogin(email string, user identity.Address, replace bool, login func() (*Session, error)) (session *Session, reused bool, err error) {
+	if !replace {
+		switch session, err = s.Load(email, time.Now()); {
+		case err == nil && session.User == user:
+			return session, true, nil
+		case err != nil && !errors.Is(err, ErrNoSession):
+			return nil, false, err
+		}
+	}
+	if session, err = login(); err != nil {
+		return nil, false, err
+	}
+	return session, false, s.Save(session)
 }
 
 // Emails lists the addresses that have a current session.

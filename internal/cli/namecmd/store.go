@@ -14,8 +14,8 @@ import (
 	"heavymeta.art/hvym/internal/stellar/soroban"
 )
 
-// A nameRegistry is where names are kept, as one key sees it.
-type nameRegistry interface {
+// A nameStore is where names are kept, on a relay or in a contract, as one key sees it.
+type nameStore interface {
 	// Claim takes a zero target to mean the key itself.
 	Claim(ctx context.Context, name string, target identity.Address) (names.Record, error)
 	Resolve(ctx context.Context, name string) (names.Record, error)
@@ -24,8 +24,8 @@ type nameRegistry interface {
 	Release(ctx context.Context, name string) error
 }
 
-// nameRegistryFlags adds the flags that choose a registry. What it returns calls use with that registry.
-func nameRegistryFlags(a *command.App, cmd *cobra.Command) func(ctx context.Context, use func(nameRegistry) error) error {
+// nameStoreFlags adds the flags that choose a store. What it returns calls use with that store.
+func nameStoreFlags(a *command.App, cmd *cobra.Command) func(ctx context.Context, use func(nameStore) error) error {
 	caller := relayflags.AddCaller(a, cmd)
 	chain := caller.Registry.Chain
 	var contract soroban.Contract
@@ -35,18 +35,18 @@ func nameRegistryFlags(a *command.App, cmd *cobra.Command) func(ctx context.Cont
 		chain.AddMaxFee(cmd)
 		chain.AddYes(cmd)
 	}
-	return func(ctx context.Context, use func(nameRegistry) error) error {
+	return func(ctx context.Context, use func(nameStore) error) error {
 		switch typed := cmd.Flags().Changed; {
 		case typed("relay") && typed("namespace-contract"):
 			return command.Usagef("give --relay or --namespace-contract, not both")
 		case contract.IsZero() && typed("soroban-rpc") && !typed("relay") && caller.Registry.Contract.IsZero():
 			return command.WithHint(command.Usagef("--soroban-rpc needs a contract"), "add --namespace-contract C...")
 		case !contract.IsZero() && !typed("relay"):
-			registry, err := chainRegistry(a, cmd, chain, contract, caller.Key)
+			store, err := chainStore(a, cmd, chain, contract, caller.Key)
 			if err != nil {
 				return err
 			}
-			return relayflags.ExplainSoroban(use(registry))
+			return relayflags.ExplainSoroban(use(store))
 		}
 		link, err := caller.Connect(ctx)
 		if err != nil {
@@ -57,26 +57,26 @@ func nameRegistryFlags(a *command.App, cmd *cobra.Command) func(ctx context.Cont
 	}
 }
 
-func chainRegistry(a *command.App, cmd *cobra.Command, flags *relayflags.SorobanFlags, contract soroban.Contract, choice *command.KeyChoice) (nameRegistry, error) {
+func chainStore(a *command.App, cmd *cobra.Command, flags *relayflags.SorobanFlags, contract soroban.Contract, choice *command.KeyChoice) (nameStore, error) {
 	rpc, err := flags.Client()
 	if err != nil {
 		return nil, err
 	}
-	registry := chainnames.Client{Namespace: chainnames.Namespace{RPC: rpc, Contract: contract}}
+	store := chainnames.Client{Namespace: chainnames.Namespace{RPC: rpc, Contract: contract}}
 	if cmd.Name() == "resolve" { // the ledger is public, so this needs no key
-		return registry, nil
+		return store, nil
 	}
 	key, err := choice.Load()
 	if err != nil {
 		return nil, err
 	}
-	registry.Self = key.Address()
-	registry.Send = func(ctx context.Context, action, function string, args ...xdr.ScVal) error {
+	store.Self = key.Address()
+	store.Send = func(ctx context.Context, action, function string, args ...xdr.ScVal) error {
 		receipt, err := relayflags.Transact(a, ctx, flags, key, relayflags.ContractCall{Summary: action, Contract: contract, Function: function, Args: args})
 		if err == nil {
 			a.Notef("Transaction %s cost %s.", receipt.Hash, receipt.Charged)
 		}
 		return err
 	}
-	return registry, nil
+	return store, nil
 }
