@@ -8,6 +8,7 @@ package jwt
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
@@ -98,6 +99,9 @@ func Parse(token string) (*JWS, error) {
 		return nil, reject(ReasonMalformed, "the token is over %d KiB", MaxSize>>10)
 	}
 	if dots := strings.Count(token, "."); dots != 2 {
+		if IsCut(token) {
+			return nil, reject(ReasonMalformed, "%w: it has %d of its 3 parts; copy all of it", ErrCut, dots+1)
+		}
 		return nil, reject(ReasonMalformed, "a token has 3 parts joined by dots, and this has %d; copy all of one token", dots+1)
 	}
 	text := []byte(token)
@@ -111,6 +115,9 @@ func Parse(token string) (*JWS, error) {
 		return nil, reject(ReasonMalformed, "the token's claims are unreadable: %v", err)
 	}
 	if jws.signature, err = decodePart(text[last+1:]); err != nil {
+		if IsCut(token) {
+			return nil, reject(ReasonMalformed, "%w, in its signature; copy all of it", ErrCut)
+		}
 		return nil, reject(ReasonMalformed, "the token's signature is unreadable: %v", err)
 	}
 	return jws, nil
@@ -128,6 +135,9 @@ func decodeObject(part []byte) ([]byte, []Claim, error) {
 // decodePart accepts one spelling only, so that a token has one text. Even a
 // strict decoder skips line breaks, which the length gives away.
 func decodePart(part []byte) ([]byte, error) {
+	if bytes.HasSuffix(part, []byte("=")) {
+		return nil, errors.New("it is padded with =, which a JWT must not be")
+	}
 	data, err := base64.RawURLEncoding.Strict().AppendDecode(nil, part)
 	if err != nil || base64.RawURLEncoding.EncodedLen(len(data)) != len(part) {
 		return nil, errors.New("not canonical unpadded base64url")
@@ -154,8 +164,11 @@ func (j *JWS) Verify(typ string, signer identity.Address) error {
 			return reject(ReasonSubject, "the token's kid is not its signer, %s", signer)
 		}
 	}
+	if len(j.signature) < ed25519.SignatureSize {
+		return reject(ReasonSignature, "%w, in its signature; copy all of it", ErrCut)
+	}
 	if !signer.Verify(j.signed, j.signature) {
-		return reject(ReasonSignature, "the signature is not by %s: the token was cut short, altered or forged", signer)
+		return reject(ReasonSignature, "the signature is not by %s: the token was altered or forged", signer)
 	}
 	return nil
 }

@@ -31,6 +31,13 @@ type TunnelRequest struct {
 	Claims     []Claim       // further claims, kept in order
 }
 
+// A RegisteredClaimError means that a custom claim has the name of one that MintTunnel writes itself.
+type RegisteredClaimError struct{ Name string }
+
+func (e *RegisteredClaimError) Error() string {
+	return fmt.Sprintf("%q is a registered claim, which a custom claim cannot replace", e.Name)
+}
+
 // MintTunnel returns the token that hvym-stellar would mint for the request.
 func MintTunnel(key identity.Key, req TunnelRequest) (string, error) {
 	if err := req.validate(); err != nil {
@@ -76,7 +83,7 @@ func (req TunnelRequest) validate() error {
 	registered := []string{"iss", "sub", "aud", "iat", "services", "exp"}
 	for _, claim := range req.Claims {
 		if slices.Contains(registered, claim.Name) {
-			return fmt.Errorf("%q is a registered claim, which a custom claim cannot replace", claim.Name)
+			return &RegisteredClaimError{claim.Name}
 		}
 	}
 	return nil

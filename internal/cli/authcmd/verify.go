@@ -86,6 +86,13 @@ func readSigninProof(a *command.App, args []string) (proof signinProof, err erro
 	if err != nil {
 		return proof, fmt.Errorf("cannot read the sign-in: %w", err)
 	}
+	// The object may stand in an assignment or a Python literal.
+	start, end := strings.IndexByte(text, '{'), strings.LastIndexByte(text, '}')
+	if start >= 0 && end < start {
+		return proof, rejection.Errorf(jwt.ReasonMalformed, "the sign-in is cut short; copy all that `hvym auth assert` printed")
+	} else if start >= 0 {
+		text = text[start : end+1]
+	}
 	if json.Unmarshal([]byte(text), &proof) != nil || proof.Assertion == "" || proof.Binding == "" {
 		return proof, rejection.Errorf(jwt.ReasonMalformed, "a sign-in is a JSON object with assertion_jwt and session_binding_jwt, as `hvym auth assert` prints")
 	}

@@ -9,6 +9,7 @@ import (
 
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/tokenio"
+	"heavymeta.art/hvym/internal/token/anytoken"
 	"heavymeta.art/hvym/internal/token/macaroon"
 )
 
@@ -51,6 +52,7 @@ result. It needs no key, and the original token stays valid.`,
 		if !original.Expires.IsZero() && terms.Expires.After(original.Expires) {
 			a.Notef("note: --ttl cannot extend a token; its expiry stays %s", original.Expires.UTC().Format(time.RFC3339))
 		}
+		warnOfPython(a, anytoken.Draft{Type: anytoken.Type(strings.ToLower(string(original.Type))), Caveats: append(original.Caveats, terms.Caveats...)})
 		return a.PrintValue(narrowed, map[string]string{"type": strings.ToLower(string(original.Type)), "token": narrowed})
 	}
 	return cmd

@@ -3,6 +3,7 @@ package tokencmd
 import (
 	"errors"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"heavymeta.art/hvym/internal/cli/command"
@@ -27,7 +28,7 @@ func (f claimFlag) Type() string {
 }
 
 func (f claimFlag) Set(text string) error {
-	name, value, found := strings.Cut(text, "=")
+	name, value, found := cutAssignment(text)
 	switch {
 	case !found || name == "":
 		return errors.New("write it as " + f.Type())
@@ -43,4 +44,16 @@ func (f claimFlag) Set(text string) error {
 	}
 	*f.claims = append(*f.claims, claim)
 	return nil
+}
+
+// cutAssignment splits NAME=VALUE, and drops spaces and invisible characters around
+// the name. Spaces around the value go only in the style "NAME = VALUE": without a
+// space before the =, they may be meant.
+func cutAssignment(text string) (name, value string, found bool) {
+	isBlank := func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
+	name, value, found = strings.Cut(text, "=")
+	if strings.TrimRightFunc(name, isBlank) != name {
+		value = strings.TrimSpace(value)
+	}
+	return strings.TrimFunc(name, isBlank), value, found
 }

@@ -40,8 +40,8 @@ func (caveatFlag) String() string { return "" }
 func (caveatFlag) Type() string   { return "KEY=VALUE" }
 
 func (f caveatFlag) Set(text string) error {
-	key, value, found := strings.Cut(text, "=")
-	if key = strings.TrimSpace(key); !found || key == "" {
+	key, value, found := cutAssignment(text)
+	if !found || key == "" {
 		return errors.New("write it as KEY=VALUE")
 	}
 	if key == "exp" {

@@ -24,6 +24,7 @@ type inspection struct {
 	Header   json.RawMessage         `json:"header"`
 	Claims   json.RawMessage         `json:"claims"`
 	Times    map[string]tokenio.Time `json:"times"`
+	Notes    []string                `json:"notes,omitempty"`
 }
 
 func newInspectCommand(a *command.App) *cobra.Command {
@@ -59,7 +60,10 @@ func printJWT(a *command.App, found anytoken.Inspection, now time.Time) error {
 		tokenio.AddAssertionExpiry(times, found.JWS, now)
 	}
 	if a.JSON {
-		return a.PrintJSON(inspection{Type: found.Kind.ID, Header: found.JWS.Header, Claims: found.JWS.Payload, Times: times})
+		return a.PrintJSON(inspection{Type: found.Kind.ID, Header: found.JWS.Header, Claims: found.JWS.Payload, Times: times, Notes: found.Notes})
+	}
+	for _, note := range found.Notes {
+		a.Notef("note: %s", note)
 	}
 	description, warning := found.Kind.Name, notVerified
 	if checker := tokenio.Checker(found.Kind); checker != "" {

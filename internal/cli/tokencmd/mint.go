@@ -32,6 +32,7 @@ var mintFlagTypes = []struct {
 	{"iss", []anytoken.Type{anytoken.Tunnel}},
 	{"claim", []anytoken.Type{anytoken.Tunnel}},
 	{"claim-json", []anytoken.Type{anytoken.Tunnel}},
+	{"claims", []anytoken.Type{anytoken.Tunnel}},
 	{"caveat", []anytoken.Type{anytoken.Access, anytoken.Secret, anytoken.Data}},
 	{"encrypt", []anytoken.Type{anytoken.Data}},
 	{"name", []anytoken.Type{anytoken.Data}},
@@ -39,15 +40,16 @@ var mintFlagTypes = []struct {
 
 // minting is the command line of `token mint`.
 type minting struct {
-	kind     anytoken.Type
-	receiver envelope.Peer
-	tunnel   jwt.TunnelRequest // its TTL and Now serve every type
-	caveats  []macaroon.Caveat
-	files    []string // none, or the one with a secret or content
-	name     string
-	encrypt  bool
-	out      *command.Destination
-	header   []byte // of the container, once a DATA token is minted for one
+	kind       anytoken.Type
+	receiver   envelope.Peer
+	tunnel     jwt.TunnelRequest // its TTL and Now serve every type
+	caveats    []macaroon.Caveat
+	claimFiles []string
+	files      []string // none, or the one with a secret or content
+	name       string
+	encrypt    bool
+	out        *command.Destination
+	header     []byte // of the container, once a DATA token is minted for one
 }
 
 func newMintCommand(a *command.App) *cobra.Command {
@@ -74,6 +76,7 @@ from FILE or a pipe.`,
 	command.ParsedFlag(cmd, &m.tunnel.Issuer, "iss", "TEXT", jwt.TunnelIssuer, "TUNNEL: the issuer (iss) that the token names", command.ParseNonEmpty)
 	cmd.Flags().Var(claimFlag{claims: &m.tunnel.Claims}, "claim", "TUNNEL: add a claim whose value is text (repeatable)")
 	cmd.Flags().Var(claimFlag{claims: &m.tunnel.Claims, isJSON: true}, "claim-json", "TUNNEL: add a claim whose value is JSON (repeatable)")
+	cmd.Flags().Var(claimFilesFlag{&m.claimFiles}, "claims", "TUNNEL: add the claims of the JSON object in this file, or - for stdin (repeatable)")
 	cmd.Flags().Var(caveatFlag{&m.caveats}, "caveat", "ACCESS, SECRET, DATA: add a condition that the verifier must name (repeatable)")
 	cmd.Flags().BoolVar(&m.encrypt, "encrypt", false, "DATA: hide the file's content from all but the audience and you")
 	command.ParsedFlag(cmd, &m.name, "name", "NAME", "", "DATA: file name that the receiver sees (default: FILE's)", parseFileName)
@@ -87,6 +90,11 @@ from FILE or a pipe.`,
 		if err := m.out.Check(); err != nil {
 			return err
 		}
+		fromFiles, err := readClaimFiles(a, m.claimFiles)
+		if err != nil {
+			return err
+		}
+		m.tunnel.Claims = append(fromFiles, m.tunnel.Claims...)
 		key, err := keys.Load()
 		if err != nil {
 			return err
@@ -132,6 +140,8 @@ func (m *minting) checkUsage(cmd *cobra.Command, args []string) error {
 		return command.Usagef("--type %s takes no argument; a file needs --type secret or data", m.kind)
 	case m.wantsContainer() && m.kind != anytoken.Data:
 		return command.Usagef("a .hvym file holds a DATA token; give --type data, or -o another name")
+	case slices.Contains(m.claimFiles, "-") && cmd.Flag("key").Value.String() == "-":
+		return command.Usagef("--claims - and --key - both need stdin; give one of them a file")
 	case m.out.Force && !m.out.IsFile():
 		return command.Usagef("--force applies only with -o FILE")
 	}
@@ -157,10 +167,15 @@ func mint(a *command.App, key identity.Key, m *minting, now func() time.Time) ([
 	}
 	m.tunnel.Audience, m.tunnel.Now = m.receiver.Address(), now() // after a pipe that may have been slow
 	terms := macaroon.Terms{Caveats: m.caveats, Expires: expiryAfter(m.tunnel.Now, m.tunnel.TTL)}
+	draft := anytoken.Draft{Type: m.kind, Claims: m.tunnel.Claims, Caveats: m.caveats, EmptyFile: m.kind == anytoken.Data && len(content) == 0 && !m.encrypt}
 	var token string
 	switch m.kind {
 	case anytoken.Data:
-		return mintData(a, key, m, content, terms)
+		text, err := mintData(a, key, m, content, terms)
+		if err == nil {
+			warnOfPython(a, draft)
+		}
+		return text, err
 	case anytoken.Secret:
 		token, err = macaroon.MintSecret(key, m.receiver, content, terms)
 	case anytoken.Access:
@@ -171,7 +186,18 @@ func mint(a *command.App, key identity.Key, m *minting, now func() time.Time) ([
 	if err != nil && !errors.Is(err, macaroon.ErrSecretNotText) {
 		err = command.AsUsage(err) // everything else in the request came from a flag
 	}
+	if registered, ok := errors.AsType[*jwt.RegisteredClaimError](err); ok {
+		err = command.WithHint(err, "leave it out; %s sets that claim", flagsOfClaims[registered.Name])
+	} else if err == nil {
+		warnOfPython(a, draft)
+	}
 	return []byte(token), err
+}
+
+func warnOfPython(a *command.App, draft anytoken.Draft) {
+	for _, reason := range draft.PythonObstacles() {
+		a.Notef("warning: the Python library hvym-stellar cannot read this token: %s", reason)
+	}
 }
 
 // mintContent reads a SECRET's text or a DATA token's file, byte for byte.

@@ -17,6 +17,8 @@ var hints = []struct {
 	hint  string
 }{
 	{anytoken.ErrSeveralTokens, "give one of them; `hvym token verify --batch` checks one token on each line"},
+	{anytoken.ErrCiphertext, "read it with `hvym decrypt`"},
+	{anytoken.ErrSharedAccount, "to accept it as a SECRET, add --caveat token_type=shared_account; if you expected a file, get a whole copy"},
 	{anytoken.ErrNotReceiver, "give --key the key whose address is --aud"},
 	{anytoken.ErrCaveatsOnTunnel, "leave out --caveat"},
 	{anytoken.ErrNeedsTunnel, "leave out --iss and --max-age"},

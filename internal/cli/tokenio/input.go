@@ -15,11 +15,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/account/delegation"
+	"heavymeta.art/hvym/internal/account/invite"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/jwt/rejection"
 	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/token/anytoken"
+	"heavymeta.art/hvym/internal/token/tokenkind"
 )
 
 // Args accepts one token or file, or the words of an unquoted "Bearer TOKEN".
@@ -45,20 +47,29 @@ func Read(a *command.App, args []string) (anytoken.Token, error) {
 		defer func() { _ = file.Close() }()
 		return readFrom(a, file)
 	case arg != "" && !anytoken.Resembles(arg):
-		return anytoken.Token{}, rejection.Errorf(jwt.ReasonMalformed, "the argument is neither a token nor the name of a file")
+		return anytoken.Token{}, explainMissingFile(arg)
 	default:
 		return anytoken.Parse(arg)
 	}
+}
+
+// explainMissingFile is no rejection, since no token was seen. It does not repeat arg, which may be a secret.
+func explainMissingFile(arg string) error {
+	cause := "it is a folder"
+	if _, err := os.Stat(arg); err != nil {
+		cause = errors.Unwrap(err).Error()
+	}
+	if _, err := jwt.Parse(arg); err != nil && strings.Count(arg, ".") == 2 {
+		cause += "; " + err.Error()
+	}
+	return fmt.Errorf("the argument is neither a token nor the name of a file (%s)", cause)
 }
 
 func readFrom(a *command.App, source io.Reader) (anytoken.Token, error) {
 	input := &command.MessageInput{Reader: source}
 	defer input.Progress(a, "Reading the token")()
 	token, err := anytoken.Read(source, input.KnownSize())
-	switch {
-	case errors.Is(err, textin.ErrNotText):
-		err = rejection.Errorf(jwt.ReasonMalformed, "the token is not UTF-8 or UTF-16 text; save it as UTF-8")
-	case err != nil && rejection.Of(err) == nil:
+	if err != nil && rejection.Of(err) == nil {
 		err = fmt.Errorf("cannot read the token: %w", err)
 	}
 	return token, err
@@ -67,13 +78,46 @@ func readFrom(a *command.App, source io.Reader) (anytoken.Token, error) {
 // ReadTokenFile reads a JWT from a file, or from stdin if path is "-".
 func ReadTokenFile(a *command.App, path string) (string, error) {
 	text, err := a.ReadText(path, anytoken.MaxText)
-	if text = textin.Token(text); err == nil && text == "" {
-		err = errors.New("it is empty")
-	}
 	if err != nil {
 		return "", fmt.Errorf("cannot read the token: %w", err)
 	}
-	return text, nil
+	return ParseJWT(text)
+}
+
+// ParseJWT finds the JWT in pasted text, and says so if it is cut short or is another format.
+// Its errors are not rejections, to which a client would add advice about TUNNEL tokens.
+func ParseJWT(text string) (string, error) {
+	token, err := anytoken.Parse(text)
+	if err != nil {
+		return "", errors.New(err.Error())
+	}
+	found, ok := token.JWT()
+	switch {
+	case !ok:
+		return "", errors.New("that is an ACCESS, SECRET or DATA token, which cannot be used here")
+	case jwt.IsCut(found):
+		return "", fmt.Errorf("%w; copy all of it", jwt.ErrCut)
+	}
+	return found, nil
+}
+
+// ReadInvite reads an invite from its own text, a file, or stdin if source is "-". Its errors never repeat an invite.
+func ReadInvite(a *command.App, source string) (token string, err error) {
+	if source == "-" || command.FileExists(source) {
+		token, err = ReadTokenFile(a, source)
+	} else {
+		token, err = ParseJWT(source)
+	}
+	if _, notInvite := invite.Issuer(token); err == nil && notInvite != nil {
+		err = errors.New("that is neither an invite nor a file with one")
+		if kind, known := tokenkind.Of(token); known {
+			err = fmt.Errorf("%w: the token's type is %s", err, kind.Name)
+		}
+	}
+	if err != nil {
+		return "", command.WithHint(err, "copy all that `hvym invite create` printed")
+	}
+	return token, nil
 }
 
 // ReadDelegation is ReadTokenFile for a tunnel delegation, whose signature it checks.

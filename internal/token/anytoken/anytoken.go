@@ -40,6 +40,8 @@ type Token struct {
 	jwt      string // also any text that resembles no other format
 	macaroon string // ACCESS, SECRET, or the older form of DATA
 	data     []byte // may be very large, so it is never copied
+
+	fromContainer bool // it was in a .hvym file, so it is meant as DATA
 }
 
 func classify(token string) Token {
@@ -72,6 +74,8 @@ func (t Token) apparentType() Type {
 // The causes of rejections that have a next step of their own. Match them with errors.Is.
 var (
 	ErrSeveralTokens   = errors.New("the input seems to hold several tokens")
+	ErrCiphertext      = errors.New("that is an encrypted message, not a token")
+	ErrSharedAccount   = errors.New("this is hvym-stellar's shared-account token, which holds a key and no file (a DATA token starts with one)")
 	ErrNotReceiver     = errors.New("only its receiver's key can check this token")
 	ErrCaveatsOnTunnel = errors.New("a TUNNEL token has no caveats to check")
 	ErrNeedsTunnel     = errors.New("only a TUNNEL token has an issuer and an age to check")

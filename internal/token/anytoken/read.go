@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
 
 	"heavymeta.art/hvym/internal/identity"
@@ -26,18 +27,26 @@ const (
 // ReasonVersion rejects a .hvym file of a newer format.
 const ReasonVersion rejection.Reason = "version"
 
-// Parse reads a token as people paste it. Its errors are rejections.
+// Parse reads a token as people paste it, alone or as the only one in other
+// text. Its errors are rejections.
 func Parse(text string) (Token, error) {
-	token := textin.Token(text)
+	token, err := find(text, textin.Token(text))
+	if err != nil {
+		return Token{}, err
+	}
 	return classify(token), explainNonToken(token, text)
 }
 
-// Resembles tells a token, even a damaged one, from a mistyped file name.
+var (
+	fileExtension = regexp.MustCompile(`\.[[:alnum:]]{1,5}$`)
+	ciphertext    = regexp.MustCompile(`[\w-]{43}=\|[\w-]{32}\|`)
+)
+
+// Resembles tells text with a token, even a damaged one, from a mistyped file name.
 func Resembles(text string) bool {
-	const encodedBrace = "ey" // how base64 starts a JSON object
-	text = textin.Token(text)
-	return strings.HasPrefix(text, encodedBrace) || macaroon.Resembles(text) ||
-		strings.Count(text, ".") >= 2 && !strings.ContainsAny(text, `/\`)
+	cleaned := textin.Token(text)
+	return nextStart([]byte(text)) >= 0 || startsToken(cleaned) || ciphertext.MatchString(cleaned) ||
+		strings.Count(cleaned, ".") >= 2 && !strings.ContainsAny(cleaned, `/\`) && !fileExtension.MatchString(cleaned)
 }
 
 // explainNonToken names the usual mistakes. token is text after cleaning.
@@ -46,10 +55,15 @@ func explainNonToken(token, text string) error {
 	case token == "":
 		return malformed("the input is empty, so there is no token")
 	case macaroon.Resembles(token):
+		if _, end, _ := strings.Cut(token, "|"); len(end) > 8 && len(end) < 8+len(datatoken.Delimiter) && strings.HasPrefix(datatoken.Delimiter, end[8:]) {
+			return rejection.Errorf(macaroon.ReasonTruncated, "%w", datatoken.ErrNoBiscuit)
+		}
 		// A macaroon has one bar, and a DATA token three.
 		if bars := strings.Count(token, "|") - 2*strings.Count(token, datatoken.Delimiter); bars > 1 && strings.Contains(strings.TrimSpace(text), "\n") {
 			return malformed("%w", ErrSeveralTokens)
 		}
+	case dots == 0 && ciphertext.MatchString(token):
+		return malformed("%w", ErrCiphertext)
 	case dots != 2 && identity.ContainsSecret(text):
 		return malformed("that is a secret key (S...), not a token; keep it private")
 	case dots > 2 && dots%2 == 0 && strings.Contains(strings.TrimSpace(text), "\n"):
@@ -83,6 +97,7 @@ func Read(source io.Reader, size int64) (Token, error) {
 // readLargeText reads all of whole, but only if head, its first bytes, starts a DATA token.
 func readLargeText(head []byte, whole io.Reader, size int64) (Token, error) {
 	start, _ := io.ReadAll(textin.NewReader(bytes.NewReader(head))) // memory cannot fail
+	start = start[max(nextStart(start), 0):]
 	if !macaroon.Resembles(string(textin.TokenInPlace(start))) {
 		return Token{}, malformed("the token is over %d KiB", jwt.MaxSize>>10)
 	}
@@ -91,6 +106,9 @@ func readLargeText(head []byte, whole io.Reader, size int64) (Token, error) {
 	}
 	text, err := readData(textin.NewReader(whole), size)
 	if err != nil {
+		return Token{}, err
+	}
+	if text, err = findLarge(text); err != nil {
 		return Token{}, err
 	}
 	return classifyLarge(textin.TokenInPlace(text))
@@ -110,7 +128,9 @@ func readContainer(source io.Reader, size int64) (Token, error) {
 	case err != nil:
 		return Token{}, malformed("%w", err)
 	}
-	return classifyLarge(textin.TokenInPlace(text))
+	token, err := classifyLarge(textin.TokenInPlace(text))
+	token.fromContainer = true
+	return token, err
 }
 
 func readData(source io.Reader, size int64) ([]byte, error) {

@@ -1,6 +1,7 @@
 package anytoken
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -58,7 +59,9 @@ func (v *Verifier) Verify(token Token) (result Result, err error) {
 // Open is Verify for a SECRET or DATA token, and also returns its text or file.
 func (v *Verifier) Open(token Token) (*Summary, []byte, error) {
 	if token.jwt != "" {
-		if _, err := jwt.Parse(token.jwt); err != nil {
+		if _, err := jwt.Parse(token.jwt); errors.Is(err, jwt.ErrCut) {
+			return nil, nil, err
+		} else if err != nil {
 			return nil, nil, malformed("the input is neither a SECRET or DATA token nor a .hvym file")
 		}
 		return nil, nil, nameOtherKind(token.jwt, wrongType("a TUNNEL token %w", macaroon.ErrNothingToOpen))
@@ -106,7 +109,11 @@ func (v *Verifier) receive(token Token) (*Summary, []byte, error) {
 		return receiveData(token.data, key, want)
 	}
 	if parsed.Type == macaroon.Secret {
-		return receiveSecret(token.macaroon, key, want)
+		summary, content, err := receiveSecret(token.macaroon, key, want)
+		if errors.Is(err, datatoken.ErrNoBiscuit) && !token.fromContainer && v.Type != Data {
+			return receiveSharedAccount(token.macaroon, key, want)
+		}
+		return summary, content, err
 	}
 	if parsed, err = macaroon.Verify(token.macaroon, key, want); err != nil {
 		return nil, nil, err
@@ -145,4 +152,17 @@ func receiveSecret(text string, key identity.Key, want macaroon.Expect) (*Summar
 		return nil, nil, err
 	}
 	return summarizeMacaroon(token), secret, nil
+}
+
+// receiveSharedAccount accepts the token only if the verifier names its type in
+// a caveat. Otherwise a DATA token that had lost its file would pass as valid.
+func receiveSharedAccount(text string, key identity.Key, want macaroon.Expect) (*Summary, []byte, error) {
+	if !datatoken.IsSharedAccount(want.Caveats) {
+		return nil, nil, rejection.Errorf(macaroon.ReasonCaveat, "%w", ErrSharedAccount)
+	}
+	token, seed, err := datatoken.OpenSharedAccount(text, key, want)
+	if err != nil {
+		return nil, nil, err
+	}
+	return summarizeMacaroon(token), seed, nil
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"slices"
 	"time"
 
@@ -95,7 +96,7 @@ func Open(text []byte, receiver identity.Key, want Expect) (*Token, []byte, erro
 func rootOf(account *macaroon.Token, secret []byte) (identity.Address, error) {
 	seed, hexErr := hex.AppendDecode(nil, secret)
 	key, err := identity.KeyFromSeed(seed)
-	if hexErr != nil || err != nil || !isAccount(account) {
+	if hexErr != nil || err != nil || !IsSharedAccount(account.Caveats) {
 		return identity.Address{}, reject(ReasonSpliced, "the Biscuit was joined to a SECRET token that holds no key for it")
 	}
 	for _, c := range account.Caveats {
@@ -106,8 +107,26 @@ func rootOf(account *macaroon.Token, secret []byte) (identity.Address, error) {
 	return key.Address(), nil
 }
 
-func isAccount(t *macaroon.Token) bool {
-	return slices.Contains(t.Caveats, macaroon.Caveat{Key: caveatTokenType, Value: factSharedAccount})
+// ErrNoBiscuit is the cause of rejecting the first half of a DATA token. By
+// itself, that half is what hvym-stellar calls a shared-account token.
+var ErrNoBiscuit = errors.New("the DATA token is cut short: its file is missing")
+
+// IsSharedAccount reports whether caveats mark a SECRET token as one that holds a key.
+func IsSharedAccount(caveats []macaroon.Caveat) bool {
+	return slices.Contains(caveats, macaroon.Caveat{Key: caveatTokenType, Value: factSharedAccount})
+}
+
+// OpenSharedAccount verifies a shared-account token, and returns its key's seed in hex.
+func OpenSharedAccount(text string, receiver identity.Key, want Expect) (*macaroon.Token, []byte, error) {
+	want.Handled = slices.Concat(want.Handled, []string{caveatSharedPub}) // rootOf checks it
+	account, secret, err := macaroon.Open(text, receiver, want)
+	if err != nil {
+		return nil, nil, err
+	}
+	if _, err := rootOf(account, secret); err != nil {
+		return nil, nil, err
+	}
+	return account, secret, nil
 }
 
 func verifyBiscuit(text []byte, root identity.Address, account *macaroon.Token, want Expect) (*authority, error) {
@@ -170,8 +189,8 @@ func openLegacy(account *macaroon.Token, secret []byte) (*Token, []byte, error) 
 		} `json:"metadata"`
 	}
 	if json.Unmarshal(secret, &file) != nil || file.Metadata.Type != factData || file.Data == nil {
-		if isAccount(account) {
-			return nil, nil, errTruncated()
+		if IsSharedAccount(account.Caveats) {
+			return nil, nil, reject(macaroon.ReasonTruncated, "%w", ErrNoBiscuit)
 		}
 		return nil, nil, reject(macaroon.ReasonType, "this SECRET token holds no file")
 	}

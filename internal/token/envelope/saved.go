@@ -18,10 +18,11 @@ import (
 const MaxSavedSize = 3 << 29
 
 // Read is Parse for a message as people save it: wrapped, quoted, in UTF-16,
+// inside JSON, an assignment or a Python literal,
 // or encoded once more as WriteBase64 does. It never holds the whole text.
 func Read(saved io.Reader) (*Message, error) {
 	limited := &io.LimitedReader{R: saved, N: MaxSavedSize + 1}
-	m, err := readText(textin.NewTokenReader(limited))
+	m, err := readText(textin.NewTokenReader(unwrap(textin.NewReader(limited))))
 	if limited.N == 0 {
 		return nil, ErrTooLarge
 	}
