@@ -1,3 +1,6 @@
+// Package cli is the hvym command line. Start at root.go, which lists the
+// commands, and at [Run]. Each group of commands has a package below this one,
+// and package command holds what they share.
 package cli
 
 import (
@@ -37,50 +40,45 @@ var keepCommandOrder = sync.OnceFunc(func() { cobra.EnableCommandSorting = false
 // verbAliases are the other spellings of a verb, under whichever command it stands.
 var verbAliases = map[string][]string{"list": {"ls"}, "rm": {"remove"}}
 
-// topCommands lists every top-level command, under its section of the help.
-func topCommands() []command.TopLevel {
-	return []command.TopLevel{
-		{Group: groupTunnels, Name: "tunnel", Build: tunnelcmd.New},
-		{Group: groupTunnels, Name: "name", Build: namecmd.New},
-		{Group: groupTunnels, Name: "domain", Build: domaincmd.New},
-
-		{Group: groupTokens, Name: "token", Build: tokencmd.New},
-		{Group: groupTokens, Name: "encrypt", Build: cryptcmd.NewEncrypt},
-		{Group: groupTokens, Name: "decrypt", Build: cryptcmd.NewDecrypt},
-		{Group: groupTokens, Name: "session", Build: cryptcmd.NewSession},
-		{Group: groupTokens, Name: "auth", Build: authcmd.New},
-
-		{Group: groupSetup, Name: "key", Build: keycmd.New},
-		{Group: groupSetup, Name: "config", Build: configcmd.New},
-		{Group: groupSetup, Name: "doctor", Build: doctorcmd.New},
-		{Group: groupSetup, Name: "version", Build: newVersionCommand},
-
-		{Group: groupOperators, Name: "serve", Build: servecmd.New},
-		{Group: groupOperators, Name: "relay", Build: relaycmd.New},
-		{Group: groupOperators, Name: "invite", Build: invitecmd.New},
-	}
+// topCommand is a top-level command, and its section of the help.
+type topCommand struct {
+	group string
+	build func(*command.App) *cobra.Command
 }
 
-// commandsFor returns the command that args begin with, or else all of them.
-// Declaring every flag of every command takes longer than verifying a token.
-func commandsFor(a *command.App, args []string) []command.TopLevel {
-	for _, top := range a.Commands {
-		if len(args) > 0 && args[0] == top.Name {
-			return []command.TopLevel{top}
-		}
+// topCommands lists every top-level command, under its section of the help.
+func topCommands() []topCommand {
+	return []topCommand{
+		{groupTunnels, tunnelcmd.New},
+		{groupTunnels, namecmd.New},
+		{groupTunnels, domaincmd.New},
+
+		{groupTokens, tokencmd.New},
+		{groupTokens, cryptcmd.NewEncrypt},
+		{groupTokens, cryptcmd.NewDecrypt},
+		{groupTokens, cryptcmd.NewSession},
+		{groupTokens, authcmd.New},
+
+		{groupSetup, keycmd.New},
+		{groupSetup, configcmd.New},
+		{groupSetup, doctorcmd.New},
+		{groupSetup, newVersionCommand},
+
+		{groupOperators, servecmd.New},
+		{groupOperators, relaycmd.New},
+		{groupOperators, invitecmd.New},
 	}
-	return a.Commands
 }
 
 // Command returns the whole command tree, for generating manuals and completions.
 func Command() *cobra.Command {
 	return newRootCommand(command.NewApp(command.Process{
 		Stdin: strings.NewReader(""), Stdout: io.Discard, Stderr: io.Discard, Getenv: func(string) string { return "" },
-	}, version(), topCommands()), nil)
+	}, version()))
 }
 
-// newRootCommand builds as much of the tree as it takes to run args.
-func newRootCommand(a *command.App, args []string) *cobra.Command {
+// newRootCommand builds the tree of all commands.
+func newRootCommand(a *command.App) *cobra.Command {
 	keepCommandOrder()
 	var showVersion bool
 	root := &cobra.Command{
@@ -116,11 +114,9 @@ A Stellar key is the only account.`,
 		&cobra.Group{ID: groupSetup, Title: "Keys and settings:"},
 		&cobra.Group{ID: groupOperators, Title: "For relay operators:"},
 	)
-	commands := commandsFor(a, args)
-	root.CompletionOptions.DisableDefaultCmd = len(commands) < len(a.Commands) // args name another command
-	for _, top := range commands {
-		cmd := top.Build(a)
-		cmd.GroupID = top.Group
+	for _, top := range topCommands() {
+		cmd := top.build(a)
+		cmd.GroupID = top.group
 		root.AddCommand(cmd)
 	}
 	addBuiltins(root)

@@ -22,8 +22,8 @@ func Main() int {
 // Run runs one command line and returns its exit code. Cancelling ctx stops a
 // long-running command as an interrupt does.
 func Run(ctx context.Context, p command.Process) int {
-	a := command.NewApp(p, version(), topCommands())
-	root := newRootCommand(a, p.Args)
+	a := command.NewApp(p, version())
+	root := newRootCommand(a)
 	root.SetArgs(append([]string{}, p.Args...)) // cobra reads os.Args in place of nil
 
 	cmd, _, _ := root.Find(p.Args)

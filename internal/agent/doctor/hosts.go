@@ -13,7 +13,7 @@ import (
 )
 
 // tunnelHost returns the relay's domain, and a host below it that only a wildcard can cover.
-func (e *exam) tunnelHost() (domain, host string, ok bool) {
+func (e *relayCheck) tunnelHost() (domain, host string, ok bool) {
 	public, err := url.Parse(e.seen.Info.WebSocketURL)
 	if err != nil {
 		return "", "", false
@@ -24,7 +24,7 @@ func (e *exam) tunnelHost() (domain, host string, ok bool) {
 }
 
 // dns only looks the name up: the relay chose it, so it is never dialled.
-func (e *exam) dns(ctx context.Context, server string) Finding {
+func (e *relayCheck) dns(ctx context.Context, server string) Finding {
 	domain, host, ok := e.tunnelHost()
 	if !ok {
 		return Found("dns", Skipped, "the relay did not state its domain")
@@ -49,19 +49,19 @@ func (e *exam) dns(ctx context.Context, server string) Finding {
 		return Found("dns", OK, "*.%s leads to %s", domain, addresses[0])
 	case e.seen.Proxy != "" && server == "":
 		return Found("dns", Warning, "*.%s does not resolve here, which can be normal behind a proxy", domain).
-			withHint("name a DNS server that knows public names with --resolver")
+			because(DNSBehindProxy)
 	case lookup != nil && lookup.IsNotFound:
-		return Found("dns", Failed, "*.%s has no address", domain).
-			withHint("the relay's operator adds an A, AAAA or CNAME record for *.%s", domain)
+		return Found("dns", Failed, "there is no record for *.%s", domain).
+			because(NoWildcardRecord)
 	}
 	return Found("dns", Failed, "the DNS server gave no usable answer for *.%s", domain).
-		withHint("check this machine's DNS server, or name another with --resolver")
+		because(DNSServerUnusable)
 }
 
-func (e *exam) certificate() Finding {
+func (e *relayCheck) certificate() Finding {
 	const check = "certificate"
 	if err, bad := e.certificateError(); bad {
-		return Failure(check, err, "check this machine's clock, or ask the relay's operator to renew the certificate")
+		return Failure(check, err, CertificateInvalid)
 	}
 	leaf := e.seen.Certificate
 	switch {
@@ -72,11 +72,11 @@ func (e *exam) certificate() Finding {
 	}
 	until := leaf.NotAfter.UTC().Format(time.RFC3339)
 	if time.Until(leaf.NotAfter) < leaf.NotAfter.Sub(leaf.NotBefore)/10 {
-		return Found(check, Warning, "it expires soon, at %s", until).withHint("ask the relay's operator to renew it")
+		return Found(check, Warning, "it expires soon, at %s", until).because(CertificateExpiring)
 	}
 	if domain, host, ok := e.tunnelHost(); ok && leaf.VerifyHostname(host) != nil {
 		return Found(check, Warning, "valid until %s, but not for *.%s", until, domain).
-			withHint("unless the relay gets a certificate for each tunnel, its operator needs a wildcard one")
+			because(NoWildcardCertificate)
 	}
 	return Found(check, OK, "valid until %s", until)
 }

@@ -13,12 +13,12 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
-// An exam is one look at one relay.
-type exam struct {
+// A relayCheck holds what one probe of a relay showed.
+type relayCheck struct {
 	options client.Options
 	seen    client.Sighting
 	err     error         // why the probe stopped
-	ahead   time.Duration // this machine's clock, of the relay's
+	ahead   time.Duration // how far this machine's clock is ahead of the relay's
 }
 
 // Relay checks the clock, proxy, relay, wildcard DNS and certificate for
@@ -27,11 +27,11 @@ func Relay(ctx context.Context, options client.Options, resolver string) []Findi
 	options.MoreRelays = nil
 	switch {
 	case options.Relay.IsZero():
-		return skipAll("no relay is set, so tunnels are for this machine only")
+		return skipAll("no relay is set, so tunnels are for this machine only", 0)
 	case options.NeedsLocator():
-		return skipAll("the relay is named by its address; give its URL with --relay")
+		return skipAll("the relay is named by its address, not by a URL", RelayURLUnknown)
 	}
-	e := exam{options: options}
+	e := relayCheck{options: options}
 	probe, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	if e.seen, e.err = client.Probe(probe, options); !e.seen.Clock.IsZero() {
@@ -44,53 +44,53 @@ func Relay(ctx context.Context, options client.Options, resolver string) []Findi
 	return findings
 }
 
-func skipAll(reason string) (findings []Finding) {
+func skipAll(reason string, problem Problem) (findings []Finding) {
 	for _, check := range []string{"clock", "proxy", "relay", "dns", "certificate"} {
 		if findings = append(findings, Found(check, Skipped, "needs a relay's URL")); check == "relay" {
 			findings[len(findings)-1].Detail = reason
+			findings[len(findings)-1].Problem = problem
 		}
 	}
 	return findings
 }
 
-func (e *exam) clock() Finding {
+func (e *relayCheck) clock() Finding {
 	switch {
 	case e.seen.Clock.IsZero():
 		return Found("clock", Skipped, "the relay did not state its time")
 	case e.ahead.Abs() > jwt.Skew:
-		return Failure("clock", &client.ClockError{Ahead: e.ahead}, "set the clock, or turn on network time")
+		return Failure("clock", &client.ClockError{Ahead: e.ahead}, ClockWrong)
 	}
 	return Found("clock", OK, "within %s of the relay's", e.ahead.Abs()+time.Second)
 }
 
 // proxyFailed is false for a proxy that only reports that the relay is down.
-func (e *exam) proxyFailed() bool {
+func (e *relayCheck) proxyFailed() bool {
 	refused, ok := errors.AsType[*proxydial.RefusedError](e.err)
 	return errors.Is(e.err, proxydial.ErrMalformedURL) || e.seen.Proxy != "" && !e.seen.Connected && (!ok || refused.Status < 500)
 }
 
-func (e *exam) proxy() Finding {
+func (e *relayCheck) proxy() Finding {
 	switch {
 	case e.proxyFailed():
-		return Failure("proxy", errors.Unwrap(e.err), "check HTTPS_PROXY, HTTP_PROXY and ALL_PROXY, or list the relay in NO_PROXY")
+		return Failure("proxy", errors.Unwrap(e.err), ProxyUnusable)
 	case e.seen.Proxy == "":
 		return Found("proxy", OK, "none is used for this relay")
 	}
 	return Found("proxy", OK, "%s answers", e.seen.Proxy)
 }
 
-func (e *exam) certificateError() (*tls.CertificateVerificationError, bool) {
+func (e *relayCheck) certificateError() (*tls.CertificateVerificationError, bool) {
 	err, ok := errors.AsType[*tls.CertificateVerificationError](e.err)
 	return err, ok && e.seen.Connected // else it is the proxy's
 }
 
 // relay opens a link that binds nothing, so it displaces no running tunnel.
-func (e *exam) relay(ctx context.Context) Finding {
-	const hint = "check --relay, or ask the relay's operator"
+func (e *relayCheck) relay(ctx context.Context) Finding {
 	if _, bad := e.certificateError(); bad || e.proxyFailed() {
-		return Found("relay", Skipped, "it cannot be reached until the other failure is mended")
+		return Found("relay", Skipped, "it cannot be reached until the other failure is fixed")
 	} else if e.err != nil {
-		return Failure("relay", e.err, hint)
+		return Failure("relay", e.err, RelayUnusable)
 	}
 	options, who := e.options, "this key"
 	options.HandshakeTimeout = timeout
@@ -112,9 +112,9 @@ func (e *exam) relay(ctx context.Context) Finding {
 	link, err := client.Dial(ctx, options)
 	if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok && refusal.Code == tunnel.CodeForbidden && e.options.Key.IsZero() {
 		return Found("relay", Failed, "%s admits only keys that it knows", options.Relay).
-			withHint("get a key with `hvym key new`, and ask the relay's operator to admit it")
+			because(KeyNeeded)
 	} else if err != nil {
-		return Failure("relay", err, hint)
+		return Failure("relay", err, RelayUnusable)
 	}
 	address := link.Relay()
 	_ = link.Close()

@@ -1,9 +1,9 @@
-// Package command is the hvym command line, with a file per command. Start at
-// root.go, which lists the commands, and at [Run].
+// Package command holds what all of hvym's commands share. Start at [App], the
+// state of one run, from which every command is built.
 //
-// Every command is built from an app. It writes data with the helpers in
-// output.go, fails with the errors in errors.go, and takes typed flags from
-// flags.go. settings.go lets a flag come from a variable or the config file.
+// A command writes data with the helpers in output.go, fails with the errors in
+// errors.go, and takes typed flags from flags.go. settings.go lets a flag come
+// from a variable or the config file.
 package command
 
 import (
@@ -33,27 +33,25 @@ type App struct {
 	Stderr *Output // messages
 	Getenv func(string) string
 
-	Version  string
-	Commands []TopLevel
+	Version string
 
 	JSON      bool              // --json was given
-	JSONLines bool              // the command prints a JSON value a line; see printsJSONLines
+	JSONLines bool              // the command prints a JSON value a line; see [PrintsJSONLines]
 	Started   bool              // the command line was accepted, so later errors are not about usage
 	Sources   map[string]string // by flag name: the variable or file that gave its value
 
-	SecretFiles []folder.Secret // that this run has read
+	SecretFiles []folder.Secret // the files with secrets that this run has read
 }
 
-// NewApp returns the state of a run of p, which knows commands.
-func NewApp(p Process, version string, commands []TopLevel) *App {
+// NewApp returns the state of a run of p.
+func NewApp(p Process, version string) *App {
 	return &App{
-		Stdin:    p.Stdin,
-		Stdout:   &Output{W: p.Stdout},
-		Stderr:   &Output{W: p.Stderr},
-		Getenv:   p.Getenv,
-		Version:  version,
-		Commands: commands,
-		Sources:  map[string]string{},
+		Stdin:   p.Stdin,
+		Stdout:  &Output{W: p.Stdout},
+		Stderr:  &Output{W: p.Stderr},
+		Getenv:  p.Getenv,
+		Version: version,
+		Sources: map[string]string{},
 	}
 }
 

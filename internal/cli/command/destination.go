@@ -12,12 +12,13 @@ import (
 	"heavymeta.art/hvym/internal/token/datatoken"
 )
 
-// Destination is -o and --force.
+// Destination is where a command writes its result, as -o and --force choose it.
 type Destination struct {
 	Path  string // "" if the user named none, or "-" for stdout
 	Force bool
 }
 
+// DestinationFlags adds -o and --force to cmd.
 func DestinationFlags(cmd *cobra.Command, usage string) *Destination {
 	d := &Destination{}
 	cmd.Flags().VarP(&parsedValue[string]{target: &d.Path, kind: "FILE", parse: ParsePath}, "output", "o", usage)
@@ -25,9 +26,10 @@ func DestinationFlags(cmd *cobra.Command, usage string) *Destination {
 	return d
 }
 
+// IsFile reports whether the output goes to a file, and not to stdout.
 func (d *Destination) IsFile() bool { return d.Path != "" && d.Path != "-" }
 
-// Check refuses before long work what save would refuse after it.
+// Check reports a file that Save would refuse, so that long work is not done in vain.
 func (d *Destination) Check() error {
 	if !d.IsFile() {
 		return nil
@@ -41,10 +43,10 @@ func (d *Destination) Check() error {
 	return nil
 }
 
-// Save writes all of content or nothing, for its owner alone.
+// Save writes all of content or nothing, to a file that only its owner can read.
 func (d *Destination) Save(content []byte) error { return d.SaveParts(content) }
 
-// SaveParts is save for content that is too large to join first.
+// SaveParts is Save for content that is too large to join first.
 func (d *Destination) SaveParts(parts ...[]byte) error {
 	write := atomicfile.CreateParts
 	if d.Force {

@@ -10,6 +10,7 @@ import (
 	"heavymeta.art/hvym/internal/text/printable"
 )
 
+// The exit codes.
 const (
 	ExitOK      = 0
 	ExitFailure = 1 // a rejection or a failure

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"heavymeta.art/hvym/internal/cli/settings"
 	"heavymeta.art/hvym/internal/identity"
 )
 
@@ -52,16 +53,23 @@ type ListValue[T any] struct {
 	Parse  func(string) (T, error)
 }
 
-func (v *ListValue[T]) String() string     { return strings.Join(v.texts, ",") }
-func (v *ListValue[T]) Type() string       { return v.kind }
+func (v *ListValue[T]) String() string { return strings.Join(v.texts, ",") }
+
+// Type returns the name that help shows for the value.
+func (v *ListValue[T]) Type() string { return v.kind }
+
+// GetSlice returns the items as they were typed.
 func (v *ListValue[T]) GetSlice() []string { return v.texts }
 
+// Set adds the items of text to the list.
 func (v *ListValue[T]) Set(text string) error {
 	return v.Replace(slices.Concat(v.texts, SplitList(text)))
 }
 
+// Append adds the items of text to the list.
 func (v *ListValue[T]) Append(text string) error { return v.Set(text) }
 
+// Replace parses texts, which then are the whole list.
 func (v *ListValue[T]) Replace(texts []string) error {
 	values := make([]T, len(texts))
 	for i, text := range texts {
@@ -74,14 +82,8 @@ func (v *ListValue[T]) Replace(texts []string) error {
 	return nil
 }
 
-// SplitList keeps empty items, so that an unset shell variable is an error and not an empty list.
-func SplitList(text string) []string {
-	items := strings.Split(text, ",")
-	for i := range items {
-		items[i] = strings.TrimSpace(items[i])
-	}
-	return items
-}
+// SplitList splits text at its commas, as a list flag does.
+func SplitList(text string) []string { return settings.SplitList(text) }
 
 // ListFlag adds a repeatable flag, each of whose values parse reads.
 func ListFlag[T any](cmd *cobra.Command, target *[]T, name, kind, usage string, parse func(string) (T, error)) {
@@ -106,7 +108,7 @@ func DurationFlag(cmd *cobra.Command, target *time.Duration, name, fallback, usa
 // NowFlag adds --now, and returns the clock that the command should read.
 func NowFlag(cmd *cobra.Command) func() time.Time {
 	var fixed time.Time
-	ParsedFlag(cmd, &fixed, "now", "TIME", "", "fix the clock, in Unix seconds or RFC 3339", parseTime)
+	ParsedFlag(cmd, &fixed, "now", "TIME", "", "act as if it were this time, in Unix seconds or RFC 3339", parseTime)
 	return func() time.Time {
 		if cmd.Flags().Changed("now") {
 			return fixed

@@ -12,13 +12,14 @@ import (
 	"heavymeta.art/hvym/internal/token/envelope"
 )
 
-// MessageInput is a file or stdin.
+// MessageInput is the file or stdin from which a command reads a message.
 type MessageInput struct {
 	io.Reader
 	name  string
 	Close func()
 }
 
+// OpenMessageInput opens the file that args name, or stdin if they name none or "-".
 func (a *App) OpenMessageInput(args []string) (*MessageInput, error) {
 	if len(args) == 0 || args[0] == "-" {
 		if IsTerminal(a.Stdin) {
@@ -35,7 +36,7 @@ func (a *App) OpenMessageInput(args []string) (*MessageInput, error) {
 	return &MessageInput{Reader: file, name: args[0], Close: func() { _ = file.Close() }}, err
 }
 
-// KnownSize is 0 for a pipe or a terminal.
+// KnownSize returns the size of a regular file, and 0 for a pipe or a terminal.
 func (in *MessageInput) KnownSize() int64 {
 	if file, ok := in.Reader.(*os.File); ok {
 		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
@@ -45,7 +46,7 @@ func (in *MessageInput) KnownSize() int64 {
 	return 0
 }
 
-// Progress does not draw over someone who is typing.
+// Progress is [App.Progress], but draws nothing while someone may be typing the input.
 func (in *MessageInput) Progress(a *App, activity string) (done func()) {
 	if IsTerminal(in.Reader) {
 		return func() {}
@@ -70,6 +71,7 @@ func (in *MessageInput) Explain(err error) error {
 	return err
 }
 
+// ErrOverLimit means that the input of ReadAtMost is larger than its limit.
 var ErrOverLimit = errors.New("over the limit")
 
 // ReadAtMost reads all of source. Given its size, it allocates once, and

@@ -16,6 +16,7 @@ import (
 )
 
 const (
+	// DefaultKeyName is the stored key that commands use when nothing names another.
 	DefaultKeyName = "default"
 	relayKeyName   = "relay"
 	secretVariable = "HVYM_SECRET"
@@ -27,7 +28,7 @@ type KeyChoice struct {
 	cmd      *cobra.Command
 	fallback string // the stored key to use when nothing names another
 	Chosen   string // a name or a path
-	Created  bool   // by this run
+	Created  bool   // this run made the key
 }
 
 // KeyFlag adds --key to a command that acts as the user.
@@ -52,6 +53,7 @@ func (a *App) addKeyFlag(cmd *cobra.Command, settingName, fallback string) *KeyC
 	return k
 }
 
+// ParseKeyChoice checks the name of a stored key or a key file's path, and refuses a secret in its place.
 func ParseKeyChoice(text string) (string, error) {
 	switch {
 	case text == "":
@@ -82,7 +84,7 @@ func (k *KeyChoice) Load() (identity.Key, error) {
 	return key, err
 }
 
-// LoadOrCreate is load, but makes the fallback key on first use and says so.
+// LoadOrCreate is Load, but makes the fallback key on first use and says so.
 // A key that the user named is never made: the name may be mistyped.
 func (k *KeyChoice) LoadOrCreate() (identity.Key, error) {
 	if k.Chosen != "" || k.SecretSource() != "" {
@@ -130,6 +132,7 @@ func (a *App) NamedKey(nameOrPath string) (identity.Key, error) {
 	return key, err
 }
 
+// StoredKey reads the stored key of that name.
 func (a *App) StoredKey(name string) (identity.Key, error) {
 	store, err := a.Keystore()
 	if err != nil {
@@ -166,6 +169,7 @@ func (a *App) KeyNames() []string {
 	return names
 }
 
+// FileExists reports whether path exists and is not a directory.
 func FileExists(path string) bool {
 	info, err := os.Stat(path)
 	return err == nil && !info.IsDir()

@@ -17,6 +17,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
+// ResolverFlag adds --resolver, which names a DNS server.
 func ResolverFlag(cmd *cobra.Command, server *string) {
 	ParsedFlag(cmd, server, "resolver", "HOST:PORT", "", "the DNS server to ask (default: the system's)", ParseListen)
 }
@@ -36,6 +37,7 @@ func ParseListen(text string) (string, error) {
 	return text, nil
 }
 
+// ParseDomain reads a domain name, and returns it in lower case with no final dot.
 func ParseDomain(text string) (string, error) {
 	domain := strings.ToLower(strings.TrimSuffix(textin.Value(text), "."))
 	return domain, tunnel.CheckDomain(domain)
@@ -58,13 +60,16 @@ func ParsePrefix(text string) (netip.Prefix, error) {
 	return prefix, nil
 }
 
+// PortRange is the ports from First to Last, both included.
 type PortRange struct{ First, Last int }
 
+// ParsePortRange reads a range such as 20000-20100.
 func ParsePortRange(text string) (ports PortRange, err error) {
 	ports.First, ports.Last, err = tcpport.ParseRange(textin.Value(text))
 	return ports, err
 }
 
+// ParseRoots reads the PEM file at a path, as the certificates to trust.
 func ParseRoots(text string) (*x509.CertPool, error) {
 	path, err := ParsePath(text)
 	if err != nil {
@@ -73,4 +78,5 @@ func ParseRoots(text string) (*x509.CertPool, error) {
 	return certs.ReadRoots(path)
 }
 
+// ParseServiceName checks the name of a service.
 func ParseServiceName(text string) (string, error) { return text, tunnel.CheckService(text) }

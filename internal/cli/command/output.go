@@ -43,13 +43,14 @@ func (o *Output) used() bool {
 	return o.written
 }
 
+// Failure returns the error of the first write that failed, or nil.
 func (o *Output) Failure() error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return o.err
 }
 
-// IsTerminal reports whether a.stdin, a.stdout or a.stderr is a terminal.
+// IsTerminal reports whether a.Stdin, a.Stdout or a.Stderr is a terminal.
 func IsTerminal(stream any) bool {
 	if o, ok := stream.(*Output); ok {
 		stream = o.W
@@ -58,7 +59,7 @@ func IsTerminal(stream any) bool {
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
-// Renderer makes styles for a.stdout or a.stderr. They are plain text in a pipe and under NO_COLOR.
+// Renderer makes styles for a.Stdout or a.Stderr. They are plain text in a pipe and under NO_COLOR.
 func (a *App) Renderer(o *Output) *lipgloss.Renderer {
 	r := lipgloss.NewRenderer(o.W)
 	if !IsTerminal(o) || a.Getenv("NO_COLOR") != "" {
@@ -68,6 +69,7 @@ func (a *App) Renderer(o *Output) *lipgloss.Renderer {
 	return r
 }
 
+// JSONLinesAnnotation is the mark that PrintsJSONLines leaves on a command.
 const JSONLinesAnnotation = "json-lines"
 
 // PrintsJSONLines marks a long-running command. Under --json it prints an event
@@ -127,6 +129,7 @@ func (a *App) ConfirmChange(document any, format string, args ...any) error {
 	return nil
 }
 
+// SuitsTerminal reports whether content is text with no control characters that a terminal would obey.
 func SuitsTerminal(content []byte) bool {
 	lines := bytes.ReplaceAll(content, []byte("\r\n"), []byte("\n"))
 	return utf8.Valid(lines) && !bytes.ContainsFunc(lines, func(r rune) bool {

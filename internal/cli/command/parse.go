@@ -49,6 +49,7 @@ func parseTime(text string) (time.Time, error) {
 	return time.Time{}, fmt.Errorf("%q is not a time; write Unix seconds, or RFC 3339 such as 2026-01-02T15:04:05Z", text)
 }
 
+// ParsePositiveDuration is ParseDuration, but refuses zero.
 func ParsePositiveDuration(text string) (time.Duration, error) {
 	d, err := ParseDuration(text)
 	if err == nil && d == 0 {
@@ -80,6 +81,7 @@ func ParseSize(text string) (int64, error) {
 	return 0, fmt.Errorf("%q is not a size in bytes; write 512, 64KiB or 1.5GiB", text)
 }
 
+// ParsePath refuses an empty path.
 func ParsePath(text string) (string, error) {
 	if text == "" {
 		return "", errors.New("it is empty; give a file")
@@ -87,7 +89,7 @@ func ParsePath(text string) (string, error) {
 	return text, nil
 }
 
-// ParseNonEmpty keeps an unset shell variable from passing for "no value".
+// ParseNonEmpty refuses empty text, which is usually a shell variable that is not set.
 func ParseNonEmpty(text string) (string, error) {
 	if text == "" {
 		return "", errors.New("it is empty; give a value or leave the flag out")

@@ -24,13 +24,13 @@ func (a *App) ReadText(path string, limit int64) (string, error) {
 	return textin.ReadAll(a.Stdin, limit)
 }
 
-// ReadFile is readText for a path in which "-" is a name like any other.
+// ReadFile is ReadText for a path in which "-" is a name like any other.
 func (a *App) ReadFile(path string, limit int64) (string, error) {
 	a.NoteSecret(path)
 	return textin.ReadFile(path, limit)
 }
 
-// NoteSecret is for a file that another package reads.
+// NoteSecret records that path holds a secret, for a file that another package reads.
 func (a *App) NoteSecret(path string) {
 	if info, err := os.Stat(path); err == nil {
 		a.addSecret(path, info)

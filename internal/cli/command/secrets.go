@@ -11,10 +11,12 @@ import (
 )
 
 const (
-	ShortestDamaged = 40 // a secret cut shorter than this leaves too much to guess
+	// ShortestDamaged is the length from which part of a secret is hidden. A shorter part leaves too much to guess.
+	ShortestDamaged = 40
 	hexSeedLength   = 64
 	shortestPhrase  = 12 // words
-	HiddenSecret    = "[secret hidden]"
+	// HiddenSecret stands in a message where a secret was.
+	HiddenSecret = "[secret hidden]"
 )
 
 // RefuseSecrets stops a command line that holds an S... secret anywhere, before

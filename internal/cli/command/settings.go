@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"heavymeta.art/hvym/internal/text/textin"
+	"heavymeta.art/hvym/internal/cli/settings"
 )
 
 const settingAnnotation = "setting"
@@ -27,7 +27,7 @@ const (
 // HVYM_RELAY, shared by all commands that name it, and "serve.listen" is
 // --listen and HVYM_SERVE_LISTEN. The flag's own parser checks the values.
 //
-// Flags().Changed stays true only for the command line; see app.settingSource.
+// Flags().Changed stays true only for the command line; see [App.SettingSource].
 func UseSettings(cmd *cobra.Command, names ...string) {
 	for _, name := range names {
 		flag := name[strings.LastIndex(name, ".")+1:]
@@ -47,8 +47,19 @@ type Setting struct {
 // Settings holds settings by config key.
 type Settings map[string]Setting
 
+// Catalog returns the flags of the settings, as package settings takes them.
+func (all Settings) Catalog() settings.Catalog {
+	catalog := settings.Catalog{}
+	for name, s := range all {
+		catalog[name] = s.Flag
+	}
+	return catalog
+}
+
+// Names returns the config keys in order.
 func (all Settings) Names() []string { return slices.Sorted(maps.Keys(all)) }
 
+// SettingsOf returns the settings that cmd uses.
 func SettingsOf(cmd *cobra.Command) Settings {
 	own := Settings{}
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
@@ -59,107 +70,66 @@ func SettingsOf(cmd *cobra.Command) Settings {
 	return own
 }
 
-// AllSettings returns the settings of every command. Those of cmd are its own
-// flags. The rest belong to commands built for the purpose, which never run.
+// AllSettings returns the settings of every command. Where several commands
+// share a setting and cmd is one of them, the flag is that of cmd.
 func (a *App) AllSettings(cmd *cobra.Command) Settings {
-	return a.settingsUntil(cmd, func(Settings) bool { return false })
-}
-
-// settingsUntil is allSettings, but builds no more commands once it has enough.
-func (a *App) settingsUntil(cmd *cobra.Command, enough func(Settings) bool) Settings {
-	own := SettingsOf(cmd)
-	all := maps.Clone(own)
-	for _, top := range a.Commands {
-		if enough(all) {
-			break
-		}
-		Walk(top.Build(a), func(other *cobra.Command) { maps.Copy(all, SettingsOf(other)) })
-	}
-	maps.Copy(all, own)
+	all := Settings{}
+	Walk(cmd.Root(), func(other *cobra.Command) { maps.Copy(all, SettingsOf(other)) })
+	maps.Copy(all, SettingsOf(cmd))
 	return all
 }
 
-// enoughFor reports whether all can check file, and name its own variables.
-func (all Settings) enoughFor(file *ConfigFile) bool {
-	for name := range file.Values {
-		if _, known := all[name]; !known && name != tunnelsKey {
-			return false
-		}
-	}
-	// The variables of a relay's setting depend on every other setting.
-	return !slices.ContainsFunc(all.Names(), func(name string) bool { return strings.HasPrefix(name, "serve.") })
+// Layers stacks the flags, the variables and file, to find which of them gives each setting.
+func (a *App) Layers(all Settings, file *settings.File) *settings.Layers {
+	layers, err := settings.NewLayers(all.Catalog(), a.Getenv, file)
+	Must(err) // viper fails only on a nil flag or an empty key
+	return layers
 }
 
-// Variables lists the variables that set a setting, strongest first. Relays are
-// often configured by variables alone, so theirs have a short form too, unless
-// that belongs to a shared setting: HVYM_KEY is never the relay's key.
-func (all Settings) Variables(name string) []string {
-	variable := func(name string) string {
-		return "HVYM_" + strings.ToUpper(strings.NewReplacer(".", "_", "-", "_").Replace(name))
-	}
-	short, isRelay := strings.CutPrefix(name, "serve.")
-	if _, shared := all[short]; isRelay && !shared && short != "key" {
-		return []string{variable(name), variable(short)}
-	}
-	return []string{variable(name)}
-}
-
-// Lookup finds a setting in the environment, then in the config file. source is "" if it is in neither.
-func (a *App) Lookup(all Settings, file *ConfigFile, name string) (values []string, source string) {
-	for _, variable := range all.Variables(name) {
-		if text := textin.Value(a.Getenv(variable)); text != "" {
-			return all[name].Split(text), variable
-		}
-	}
-	if values, source := a.lookupTunnler(name); source != "" {
-		return values, source
-	}
-	if values, ok := file.Values[name]; ok {
-		return values, file.Path
-	}
-	return nil, ""
+// Lookup finds one setting in the variables, then in file. source is "" if
+// neither has it, or if its flag is on the command line.
+func (a *App) Lookup(all Settings, file *settings.File, name string) (values []string, source string) {
+	value, _ := a.Layers(all, file).Lookup(name)
+	return value.Texts, value.Source
 }
 
 // ApplySettings fills in the flags of cmd that the command line left out.
-// A command without settings does not read the config file.
+// A command without settings does not need the config file.
 func (a *App) ApplySettings(cmd *cobra.Command) error {
 	own := SettingsOf(cmd)
 	if len(own) == 0 || cmd.Annotations[OwnSettingsAnnotation] != "" {
 		return nil
 	}
-	file, err := a.openConfig()
+	all := a.AllSettings(cmd)
+	file, err := a.LoadConfig(all)
 	if err != nil {
 		return err
 	}
-	all := a.settingsUntil(cmd, func(known Settings) bool { return known.enoughFor(file) })
-	if err := file.check(all); err != nil {
-		return err
-	}
+	layers := a.Layers(all, file)
 	for _, name := range own.Names() {
-		if s := own[name]; !s.Flag.Changed {
-			if a.Sources[s.Flag.Name], err = a.Resolve(all, file, s); err != nil {
-				return err
-			}
+		if a.Sources[own[name].Flag.Name], err = a.Resolve(layers, own[name]); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// Resolve gives a setting's flag the value that lookup finds, and returns its source.
-func (a *App) Resolve(all Settings, file *ConfigFile, s Setting) (string, error) {
-	values, source := a.Lookup(all, file, s.name)
-	if source == "" {
+// Resolve parses the value that a variable or the file gives a setting into its
+// flag. It returns the name of that variable or file, or "" if neither applies.
+func (a *App) Resolve(layers *settings.Layers, s Setting) (source string, err error) {
+	value, ok := layers.Lookup(s.name)
+	if !ok {
 		return "", nil
 	}
-	err := s.Set(values)
-	switch {
+	switch err := s.Set(value.Texts); {
 	case err == nil:
-		return source, nil
-	case source == file.Path:
-		return "", WithHint(fmt.Errorf("%s: %s: %w", source, s.name, err),
+		return value.Source, nil
+	case value.InFile:
+		return "", WithHint(fmt.Errorf("%s: %s: %w", value.Source, s.name, err),
 			"run `hvym config set %s VALUE` or `hvym config unset %[1]s`", s.name)
+	default:
+		return "", WithHint(Usagef("%s: %w", value.Source, err), "correct or unset that variable")
 	}
-	return "", WithHint(Usagef("%s: %w", source, err), "correct or unset that variable")
 }
 
 // Texts returns the flag's value as it would be typed, an item at a time.
@@ -170,16 +140,10 @@ func (s Setting) Texts() []string {
 	return []string{s.Flag.Value.String()}
 }
 
+// IsList reports whether the setting takes several values.
 func (s Setting) IsList() bool {
 	_, ok := s.Flag.Value.(pflag.SliceValue)
 	return ok
-}
-
-func (s Setting) Split(text string) []string {
-	if s.IsList() {
-		return SplitList(text)
-	}
-	return []string{text}
 }
 
 // Set parses values into the flag.
@@ -196,43 +160,5 @@ func (s Setting) Set(values []string) error {
 	return ExplainValue(s.Flag, values[0], s.Flag.Value.Set(values[0]))
 }
 
-// Unknown explains that name is no setting, and names the nearest that is.
-func (all Settings) Unknown(name string) error {
-	nearest, least := "", 0
-	for _, known := range all.Names() {
-		// A key that lacks its section, such as "listen", is close to "serve.listen".
-		_, short, _ := strings.Cut(known, ".")
-		distance := EditDistance(name, known)
-		if short != "" {
-			distance = min(distance, EditDistance(name, short)+1)
-		}
-		if nearest == "" || distance < least {
-			nearest, least = known, distance
-		}
-	}
-	return fmt.Errorf("unknown setting %q; the nearest known one is %q", name, nearest)
-}
-
-// EditDistance is the Levenshtein distance, over bytes.
-func EditDistance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0] = i + 1
-		for j := range len(b) {
-			replace := diagonal
-			if a[i] != b[j] {
-				replace++
-			}
-			diagonal = row[j+1]
-			row[j+1] = min(replace, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
-}
-
-// OwnSettingsAnnotation marks a command that must run even if a setting is faulty.
+// OwnSettingsAnnotation marks a command that applies its settings itself, so that it can run when one is faulty.
 const OwnSettingsAnnotation = "own-settings"

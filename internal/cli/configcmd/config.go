@@ -1,3 +1,4 @@
+// Package configcmd is `hvym config`, which shows settings and edits the config file. Start at [New].
 package configcmd
 
 import (
@@ -13,6 +14,7 @@ import (
 	"heavymeta.art/hvym/internal/text/printable"
 )
 
+// New returns `hvym config`.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "config",
@@ -66,8 +68,9 @@ func listSettings(a *command.App, all command.Settings) error {
 		return err
 	}
 	var documents []settingDocument
+	layers, catalog := a.Layers(all, file), all.Catalog()
 	for _, name := range all.Names() {
-		source, err := a.Resolve(all, file, all[name])
+		source, err := a.Resolve(layers, all[name])
 		if err != nil {
 			return err
 		}
@@ -77,7 +80,7 @@ func listSettings(a *command.App, all command.Settings) error {
 		case file.Path:
 			source = "file"
 		}
-		document := settingDocument{Key: name, Source: source, Variable: all.Variables(name)[0], Description: all[name].Flag.Usage}
+		document := settingDocument{Key: name, Source: source, Variable: catalog.Variables(name)[0], Description: all[name].Flag.Usage}
 		texts := all[name].Texts()
 		document.text = relayflags.ShownSetting(name, strings.Join(texts, ","))
 		document.Value = document.text

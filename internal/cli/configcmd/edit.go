@@ -14,6 +14,7 @@ import (
 
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/relayflags"
+	"heavymeta.art/hvym/internal/cli/settings"
 	"heavymeta.art/hvym/internal/identity/keystore"
 	"heavymeta.art/hvym/internal/store/atomicfile"
 	"heavymeta.art/hvym/internal/text/textin"
@@ -60,22 +61,22 @@ func setSetting(a *command.App, all command.Settings, name, text string) error {
 	s, known := all[name]
 	switch {
 	case !known:
-		return command.WithHint(command.AsUsage(all.Unknown(name)), "see `hvym config list`")
+		return command.WithHint(command.AsUsage(all.Catalog().Unknown(name)), "see `hvym config list`")
 	case text == "":
 		return command.WithHint(command.Usagef("the value is empty"), "to clear the setting, run `hvym config unset %s`", name)
 	}
-	if err := s.Set(s.Split(text)); err != nil {
+	if err := s.Set(settings.Split(s.Flag, text)); err != nil {
 		return command.Usagef("%s: %w", name, err)
 	}
 	value, err := storedForm(a, s, text)
 	if err != nil {
 		return err
 	}
-	err = editConfig(a, name, true, func(file *command.ConfigFile) (string, error) { return tomledit.Set(file.Text, name, value) })
+	err = editConfig(a, name, true, func(file *settings.File) (string, error) { return tomledit.Set(file.Text, name, value) })
 	if err != nil {
 		return err
 	}
-	if _, variable := a.Lookup(all, &command.ConfigFile{}, name); variable != "" {
+	if _, variable := a.Lookup(all, &settings.File{}, name); variable != "" {
 		a.Notef("%s is set, and overrides the config file", variable)
 	}
 	if stored, ok := value.(string); ok {
@@ -89,7 +90,7 @@ func storedForm(a *command.App, s command.Setting, text string) (any, error) {
 	kind := s.Flag.Value.Type()
 	switch {
 	case s.IsList():
-		return s.Split(text), nil
+		return settings.Split(s.Flag, text), nil
 	case kind == "bool":
 		return strconv.ParseBool(text)
 	case kind == "int":
@@ -105,12 +106,12 @@ func storedForm(a *command.App, s command.Setting, text string) (any, error) {
 // unsetSetting also removes a key that is no setting, which is how a file with one is repaired.
 func unsetSetting(a *command.App, all command.Settings, name string) error {
 	var wasSet bool
-	err := editConfig(a, name, false, func(file *command.ConfigFile) (string, error) {
+	err := editConfig(a, name, false, func(file *settings.File) (string, error) {
 		if _, wasSet = file.Values[name]; wasSet {
 			return tomledit.Unset(file.Text, name)
 		}
 		if _, known := all[name]; !known {
-			return "", command.WithHint(command.AsUsage(all.Unknown(name)), "see `hvym config list`")
+			return "", command.WithHint(command.AsUsage(all.Catalog().Unknown(name)), "see `hvym config list`")
 		}
 		return file.Text, nil
 	})
@@ -127,7 +128,7 @@ func unsetSetting(a *command.App, all command.Settings, name string) error {
 // editConfig rewrites the config file under a lock, so that two edits at once
 // both hold. It saves only a text in which name is there or not, as wanted, and
 // every other key is as it was.
-func editConfig(a *command.App, name string, wanted bool, edit func(*command.ConfigFile) (string, error)) error {
+func editConfig(a *command.App, name string, wanted bool, edit func(*settings.File) (string, error)) error {
 	path, err := a.ConfigPath()
 	if err != nil {
 		return err
@@ -141,29 +142,29 @@ func editConfig(a *command.App, name string, wanted bool, edit func(*command.Con
 	}
 	defer unlock()
 
-	before, err := command.ReadConfig(path)
+	before, err := settings.ReadFile(path)
 	if err != nil {
-		return err
+		return command.ExplainConfig(err)
 	}
 	text, err := edit(before)
 	if err != nil || text == before.Text {
 		return err
 	}
 	if !before.Versioned {
-		text = fmt.Sprintf("version = %d\n%s", command.ConfigVersion, text)
+		text = fmt.Sprintf("version = %d\n%s", settings.FileVersion, text)
 	}
-	if len(text) > command.MaxConfigSize {
+	if len(text) > settings.MaxFileSize {
 		return command.WithHint(fmt.Errorf("%s would be larger than 1 MiB", path), "shorten the file by hand")
 	}
-	after, err := command.ParseConfig(path, text)
+	after, err := settings.ParseFile(path, text)
 	if err != nil || !onlyChanged(before, after, name, wanted) {
 		return command.WithHint(fmt.Errorf("cannot change %s as %s is laid out", name, path), "edit the file by hand")
 	}
 	return atomicfile.Replace(path, []byte(text), 0o600)
 }
 
-func onlyChanged(before, after *command.ConfigFile, name string, wanted bool) bool {
-	others := func(file *command.ConfigFile) map[string][]string {
+func onlyChanged(before, after *settings.File, name string, wanted bool) bool {
+	others := func(file *settings.File) map[string][]string {
 		values := maps.Clone(file.Values)
 		delete(values, name)
 		return values

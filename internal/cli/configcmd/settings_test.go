@@ -25,11 +25,10 @@ type settingsRig struct {
 
 func newSettingsRig(env map[string]string) *settingsRig {
 	r := &settingsRig{cmd: &cobra.Command{Use: "serve"}}
-	r.app = command.NewApp(command.Process{Stdout: io.Discard, Stderr: io.Discard, Getenv: func(name string) string { return env[name] }}, "", []command.TopLevel{{Build: func(a *command.App) *cobra.Command {
-		other := &cobra.Command{Use: "mint"}
-		a.KeyFlag(other)
-		return other
-	}}})
+	r.app = command.NewApp(command.Process{Stdout: io.Discard, Stderr: io.Discard, Getenv: func(name string) string { return env[name] }}, "")
+	other := &cobra.Command{Use: "mint"}
+	r.app.KeyFlag(other)
+	new(cobra.Command).AddCommand(r.cmd, other)
 	r.cmd.Flags().StringVar(&r.listen, "listen", "default", "")
 	r.cmd.Flags().BoolVar(&r.open, "open", false, "")
 	command.AddressesFlag(r.cmd, &r.allow, "allow", "")

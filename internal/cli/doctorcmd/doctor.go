@@ -1,3 +1,5 @@
+// Package doctorcmd is `hvym doctor`. It runs the checks of package doctor, and
+// adds the next step to each finding. Start at [New].
 package doctorcmd
 
 import (
@@ -12,12 +14,14 @@ import (
 	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/relayflags"
+	"heavymeta.art/hvym/internal/cli/settings"
 	"heavymeta.art/hvym/internal/cli/tunnelconfig"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/identity/keystore"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
+// New returns `hvym doctor`.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor",
@@ -56,23 +60,24 @@ func checkConfig(a *command.App, cmd *cobra.Command) doctor.Finding {
 	file, fault := a.LoadConfig(all)
 	if fault != nil {
 		path, _ := a.ConfigPath()
-		if file, _ = command.ReadConfig(path); file == nil { // an unknown key leaves the others readable
-			file = &command.ConfigFile{Path: path}
+		if file, _ = settings.ReadFile(path); file == nil { // an unknown key leaves the others readable
+			file = &settings.File{Path: path}
 		}
 	}
+	layers := a.Layers(all, file)
 	for _, name := range all.Names() {
 		var err error
-		if s, isOwn := own[name]; isOwn && !s.Flag.Changed {
-			a.Sources[s.Flag.Name], err = a.Resolve(all, file, s)
-		} else if _, inFile := file.Values[name]; inFile && !isOwn {
-			_, err = a.Resolve(all, file, all[name])
+		if s, isOwn := own[name]; isOwn {
+			a.Sources[s.Flag.Name], err = a.Resolve(layers, s)
+		} else if _, inFile := file.Values[name]; inFile {
+			_, err = a.Resolve(layers, all[name])
 		}
 		fault = cmp.Or(fault, err)
 	}
 	services, err := tunnelconfig.Specs(file)
 	switch fault = cmp.Or(fault, err); {
 	case fault != nil:
-		return doctor.Failure("config", fault, "correct the file")
+		return doctor.Failure("config", fault, doctor.ConfigInvalid)
 	case file.Text == "":
 		return doctor.Found("config", doctor.OK, "there is no config file, and none is needed")
 	}
@@ -85,7 +90,7 @@ func checkKey(choice *command.KeyChoice, key *identity.Key) doctor.Finding {
 	case errors.Is(err, keystore.ErrNoKey) && choice.Chosen == "":
 		return doctor.Found("key", doctor.OK, "none yet; the first `hvym tunnel up` makes one")
 	case err != nil:
-		return doctor.Failure("key", err, "mend the key's file, or choose another key with --key")
+		return doctor.Failure("key", err, doctor.KeyUnreadable)
 	}
 	*key = loaded
 	return doctor.Found("key", doctor.OK, "%s", loaded.Address())
@@ -95,12 +100,17 @@ func printFindings(a *command.App, findings []doctor.Finding, options *client.Op
 	var rows [][]string
 	for i := range findings {
 		f := &findings[i]
+		f.Hint = hints[f.Problem]
 		if hinted, ok := errors.AsType[command.HintError](relayflags.Advise(f.Err, options)); ok {
 			f.Hint = hinted.Hint
 		}
 		f.Detail, f.Hint = command.HideSecrets(f.Detail, nil), command.HideSecrets(f.Hint, nil)
 		text := f.Detail
-		if f.Hint != "" {
+		switch {
+		case f.Hint == "":
+		case f.Status == doctor.Skipped:
+			text += "; " + f.Hint
+		default:
 			text = fmt.Sprintf("%s. Fix: %s", text, f.Hint)
 		}
 		rows = append(rows, []string{string(f.Status), f.Check, text})

@@ -38,7 +38,7 @@ or a stellar-cli identity file. Of a phrase, only the one account is stored.`,
 			return addKey(a, args[0], key)
 		},
 	}
-	command.ParsedFlag(cmd, &index, "index", "N", "", "account of a recovery phrase (default: the file's hd_path, else 0)", parseIndex)
+	command.ParsedFlag(cmd, &index, "index", "N", "", "which account of a recovery phrase to store (default: the file's hd_path, else 0)", parseIndex)
 	return cmd
 }
 

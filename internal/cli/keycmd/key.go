@@ -1,3 +1,4 @@
+// Package keycmd is `hvym key`, which makes, imports, lists and deletes stored keys. Start at [New].
 package keycmd
 
 import (
@@ -20,6 +21,7 @@ type keyDocument struct {
 	Error   string `json:"error,omitempty"`
 }
 
+// New returns `hvym key`.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "key",
@@ -31,7 +33,7 @@ func New(a *command.App) *cobra.Command {
 	return cmd
 }
 
-// keyNameArgs is argCount for a command whose first argument names a stored key.
+// keyNameArgs is command.ArgCount for a command whose first argument names a stored key.
 func keyNameArgs(least, most int) cobra.PositionalArgs {
 	return cobra.MatchAll(command.ArgCount(least, most), func(_ *cobra.Command, args []string) error {
 		if len(args) == 0 {

@@ -21,7 +21,7 @@ func newKeyRemoveCommand(a *command.App) *cobra.Command {
 		ValidArgsFunction: completeKeyName(a),
 		RunE:              func(_ *cobra.Command, args []string) error { return removeKey(a, args[0], yes) },
 	}
-	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask")
+	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "delete the key without asking")
 	return cmd
 }
 

@@ -12,13 +12,14 @@ import (
 
 	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/cli/settings"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/text/printable"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
 // Specs reads the [[tunnels]] entries.
-func Specs(file *command.ConfigFile) (specs []Spec, err error) {
+func Specs(file *settings.File) (specs []Spec, err error) {
 	for i, entry := range file.Tunnels {
 		spec, err := parseTunnelEntry(entry, filepath.Dir(file.Path))
 		if err == nil && slices.ContainsFunc(specs, func(other Spec) bool { return other.Name == spec.Name }) {
@@ -55,7 +56,7 @@ func parseTunnelEntry(entry map[string]any, base string) (Spec, error) {
 		if !known {
 			return s, unknownTunnelKey(key, slices.Sorted(maps.Keys(keys)))
 		}
-		if slices.ContainsFunc(command.ConfigTexts(entry[key]), command.LooksLikeKey) {
+		if slices.ContainsFunc(settings.Texts(entry[key]), command.LooksLikeKey) {
 			return s, fmt.Errorf("%s: the value looks like a secret key, which never belongs in this file", key)
 		}
 		if err := set(entry[key]); err != nil {
@@ -86,7 +87,7 @@ func unknownTunnelKey(key string, known []string) error {
 	case key == "relay" || key == "key":
 		return fmt.Errorf("%s holds for all tunnels; move it above the first [[tunnels]] line", key)
 	}
-	nearest := slices.MinFunc(known, func(a, b string) int { return command.EditDistance(key, a) - command.EditDistance(key, b) })
+	nearest := slices.MinFunc(known, func(a, b string) int { return settings.EditDistance(key, a) - settings.EditDistance(key, b) })
 	return fmt.Errorf("unknown key %q; the nearest known one is %q", key, nearest)
 }
 
@@ -94,7 +95,7 @@ func oneValue[T any](field *T, parse func(string) (T, error)) func(any) error {
 	return func(value any) (err error) {
 		switch value.(type) {
 		case string, int64, bool:
-			*field, err = parse(command.ConfigTexts(value)[0])
+			*field, err = parse(settings.Texts(value)[0])
 			return err
 		}
 		return errors.New("it takes one value, in quotes")
@@ -103,7 +104,7 @@ func oneValue[T any](field *T, parse func(string) (T, error)) func(any) error {
 
 func manyValues[T any](field *[]T, parse func(string) (T, error)) func(any) error {
 	return func(value any) error {
-		texts := command.ConfigTexts(value)
+		texts := settings.Texts(value)
 		if len(texts) == 0 { // which would admit everyone
 			return errors.New("the list is empty; add to it, or remove the line to admit everyone")
 		}
@@ -146,7 +147,7 @@ func parseVariableName(text string) (string, error) {
 }
 
 // Listing is the [[tunnels]] entries as `config list` prints them, with the file's own keys.
-func Listing(file *command.ConfigFile) (documents []map[string]any, text string, err error) {
+func Listing(file *settings.File) (documents []map[string]any, text string, err error) {
 	specs, err := Specs(file)
 	documents = []map[string]any{}
 	for i, spec := range specs {
@@ -156,7 +157,7 @@ func Listing(file *command.ConfigFile) (documents []map[string]any, text string,
 			if key == "name" {
 				continue
 			}
-			value := strings.Join(command.ConfigTexts(file.Tunnels[i][key]), ",")
+			value := strings.Join(settings.Texts(file.Tunnels[i][key]), ",")
 			text += fmt.Sprintf("  %s = %s\n", key, printable.Text(value))
 			document[key] = value
 			if key == "allow-ip" || key == "allow-visitor" || key == "private" {

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"heavymeta.art/hvym/internal/agent/target"
-	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/cli/settings"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
@@ -17,7 +17,7 @@ func FuzzConfigTunnels(f *testing.F) {
 	f.Add("[[tunnels]]\ntarget = 1\nbasic-auth = ''\nallow-visitor = ','")
 	f.Add("[tunnels]\ntarget = 1")
 	f.Fuzz(func(t *testing.T, text string) {
-		file, err := command.ParseConfig("/home/config.toml", text)
+		file, err := settings.ParseFile("/home/config.toml", text)
 		if err != nil {
 			return
 		}

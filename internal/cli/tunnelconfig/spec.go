@@ -1,3 +1,5 @@
+// Package tunnelconfig describes the services of `hvym tunnel up`, and reads
+// them from the [[tunnels]] entries of the config file. Start at [Spec] and [Specs].
 package tunnelconfig
 
 import (
@@ -15,7 +17,8 @@ import (
 // BasicAuthSpec names a user, and where the password is kept.
 type BasicAuthSpec struct{ User, PasswordFile, PasswordVariable string }
 
-// ParseUser leaves USER:PASSWORD to checkProtection, since a parser's error repeats the text.
+// ParseUser reads the user name for basic authentication. It leaves USER:PASSWORD
+// for the command to refuse, since the error of a flag's parser repeats the text.
 func ParseUser(text string) (string, error) {
 	if text = strings.TrimSpace(text); text == "" || strings.ContainsFunc(text, unicode.IsControl) {
 		return "", errors.New("give a user name, such as demo")
@@ -39,12 +42,16 @@ type Spec struct {
 	AllowPreflight bool
 }
 
+// IsHTTP reports whether visitors speak HTTP to the service: all but a tcp:// target.
 func (s Spec) IsHTTP() bool { return s.Target.Scheme != target.TCP }
 
+// IsHTTPTarget reports whether the service is an HTTP or HTTPS server, and not a folder.
 func (s Spec) IsHTTPTarget() bool { return s.IsHTTP() && s.Dir == "" }
 
+// IsHTTPS reports whether the target is reached over TLS.
 func (s Spec) IsHTTPS() bool { return s.Target.Scheme == target.HTTPS }
 
+// ParseHostHeader reads the Host that a service should see: a name, or "rewrite".
 func ParseHostHeader(text string) (string, error) {
 	if text == "" || !httpguts.ValidHostHeader(text) {
 		return "", errors.New(`write "rewrite" or a host name`)

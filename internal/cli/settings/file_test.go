@@ -1,4 +1,4 @@
-package command
+package settings
 
 import (
 	"reflect"
@@ -6,7 +6,7 @@ import (
 )
 
 func TestConfigKeysIgnoreCaseAndNesting(t *testing.T) {
-	file, err := ParseConfig("config.toml", `
+	file, err := ParseFile("config.toml", `
 Version = "1"
 "serve.open" = true
 [Serve]
