@@ -3,7 +3,13 @@ package cli
 import (
 	"encoding/json"
 	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/spf13/cobra"
@@ -81,5 +87,54 @@ func TestErrorsAreEscaped(t *testing.T) {
 	_, stderr := runInProcess(t, t.TempDir(), &stdout, "--json", "--\x1b[2J\u009b\u202e")
 	if all := stdout.String() + stderr; strings.ContainsAny(all, "\x1b\u009b\u202e") || !strings.Contains(stderr, `\x1b[2J`) {
 		t.Errorf("got %q", all)
+	}
+}
+
+type closedPipe struct{}
+
+func (closedPipe) Write([]byte) (int, error) { return 0, syscall.EPIPE }
+
+func TestListingIntoAClosedPipeIsQuiet(t *testing.T) {
+	for _, line := range []string{"config list", "config list --json", "serve --help"} {
+		if code, stderr := runInProcess(t, t.TempDir(), closedPipe{}, strings.Fields(line)...); code != command.ExitFailure || stderr != "" {
+			t.Errorf("%s: exit %d, %q", line, code, stderr)
+		}
+	}
+}
+
+// A flag that nobody has classified refuses a second value, which is wrong only if its help promises more.
+func TestRepeatableFlagsCollect(t *testing.T) {
+	command.Walk(Command(), func(cmd *cobra.Command) {
+		cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+			if strings.Contains(flag.Usage, "repeatable") != (command.RepetitionOf(flag) == command.Collects) {
+				t.Errorf("%s --%s: its help and command.RepetitionOf disagree on whether it is repeatable", cmd.CommandPath(), flag.Name)
+			}
+		})
+	})
+	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
+	flags.String("new", "", "")
+	flags.VisitAll(command.NewApp(command.Process{}, "").CheckFlag)
+	if err := flags.Parse([]string{"--new=a", "--new=b"}); err == nil {
+		t.Error("a new flag dropped its first value")
+	}
+}
+
+func TestVariablesInTheSourceAreKnown(t *testing.T) {
+	known := command.NewApp(command.Process{}, "").AllSettings(Command()).Catalog().KnownVariables()
+	literal := regexp.MustCompile(`"(HVYM_[A-Z_]*[A-Z])"`)
+	err := filepath.WalkDir(".", func(path string, _ fs.DirEntry, err error) error {
+		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
+			return err
+		}
+		source, err := os.ReadFile(path)
+		for _, m := range literal.FindAllStringSubmatch(string(source), -1) {
+			if !slices.Contains(known, m[1]) {
+				t.Errorf("%s reads %s, which would be warned of as unknown; add it to settings/unread.go", path, m[1])
+			}
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
 }

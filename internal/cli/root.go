@@ -107,6 +107,7 @@ A Stellar key is the only account.`,
 	root.SetErr(a.Stderr)
 	root.SetFlagErrorFunc(explainFlagError)
 	root.PersistentFlags().BoolVar(&a.JSON, "json", false, "print JSON, also on failure")
+	a.ConfigFlag(root)
 	root.Flags().BoolVar(&showVersion, "version", false, "print the version")
 	root.AddGroup(
 		&cobra.Group{ID: groupTunnels, Title: "Tunnels:"},
@@ -126,9 +127,12 @@ A Stellar key is the only account.`,
 
 // applyConventions gives every command the same behaviour: a verb has its
 // aliases, a parent insists on a subcommand, arguments are refused unless
-// declared, and settings are filled in before the command runs.
+// declared, repeated flags and paths follow one rule each, and settings are
+// checked and filled in before the command runs.
 func applyConventions(a *command.App, cmd *cobra.Command) {
 	cmd.Aliases = verbAliases[cmd.Name()]
+	cmd.Flags().VisitAll(a.CheckFlag)
+	cmd.PersistentFlags().VisitAll(a.CheckFlag)
 	if !cmd.Runnable() {
 		cmd.Args = command.NoSubcommand
 		cmd.RunE = func(cmd *cobra.Command, _ []string) error { return missingSubcommand(cmd) }
@@ -143,6 +147,13 @@ func applyConventions(a *command.App, cmd *cobra.Command) {
 		a.Started = true
 		a.JSONLines = a.JSONLines || cmd.Annotations[command.JSONLinesAnnotation] != ""
 		if err := a.ApplySettings(cmd); err != nil {
+			return err
+		}
+		if err := a.CheckUnread(cmd); err != nil {
+			return err
+		}
+		args, err := a.ResolvePathArguments(args)
+		if err != nil {
 			return err
 		}
 		return run(cmd, args)

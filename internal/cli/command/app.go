@@ -13,9 +13,11 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"sync"
 	"syscall"
 
 	"heavymeta.art/hvym/internal/agent/folder"
+	"heavymeta.art/hvym/internal/cli/settings"
 )
 
 // Process is what a run takes from the operating system.
@@ -24,6 +26,7 @@ type Process struct {
 	Stdin          io.Reader
 	Stdout, Stderr io.Writer
 	Getenv         func(string) string
+	Environ        []string // NAME=VALUE, in which to find variables that nothing reads; may be nil
 }
 
 // App is the state of one run, shared by all commands.
@@ -41,6 +44,11 @@ type App struct {
 	Sources   map[string]string // by flag name: the variable or file that gave its value
 
 	SecretFiles []folder.Secret // the files with secrets that this run has read
+
+	environ     []string
+	configFlag  string
+	pipedConfig *settings.File
+	warned      sync.Map // the warnings that this run has printed
 }
 
 // NewApp returns the state of a run of p.
@@ -50,6 +58,7 @@ func NewApp(p Process, version string) *App {
 		Stdout:  &Output{W: p.Stdout},
 		Stderr:  &Output{W: p.Stderr},
 		Getenv:  p.Getenv,
+		environ: p.Environ,
 		Version: version,
 		Sources: map[string]string{},
 	}
@@ -69,7 +78,7 @@ func UntilInterrupted(ctx context.Context) (context.Context, context.CancelFunc)
 // Home returns the directory that holds all of hvym's files. It may not exist yet.
 func (a *App) Home() (string, error) {
 	if dir := a.Getenv("HVYM_HOME"); dir != "" {
-		return filepath.Abs(dir)
+		return a.AbsolutePath(dir)
 	}
 	dir, err := os.UserConfigDir()
 	if err != nil {

@@ -81,7 +81,7 @@ func (a *App) Report(cmd *cobra.Command, args []string, err error) int {
 	if cmd.Annotations[JSONLinesAnnotation] != "" {
 		a.JSONLines, f.Event = true, "error"
 	}
-	if a.JSONLines || !a.Stdout.used() {
+	if a.JSONLines || !a.Stdout.Used() {
 		_ = a.PrintJSON(f) // stderr has it too
 	}
 	return f.ExitCode

@@ -37,7 +37,8 @@ func (o *Output) Write(p []byte) (int, error) {
 	return n, err
 }
 
-func (o *Output) used() bool {
+// Used reports whether anything has been written.
+func (o *Output) Used() bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return o.written

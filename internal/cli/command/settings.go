@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -15,7 +16,7 @@ import (
 
 const settingAnnotation = "setting"
 
-// Kinds of flag whose value may be a path, which `config set` makes absolute.
+// Kinds of flag whose value may be a path, which hvym resolves; see [TakesPath].
 const (
 	FileKind  = "FILE"
 	KeyKind   = "NAME|FILE"
@@ -121,15 +122,30 @@ func (a *App) Resolve(layers *settings.Layers, s Setting) (source string, err er
 	if !ok {
 		return "", nil
 	}
-	switch err := s.Set(value.Texts); {
+	if value.InFile && len(value.Texts) == 1 {
+		var path string
+		path, err = a.resolveFlagPath(s.Flag, filepath.Dir(value.Source), value.Texts[0])
+		value.Texts = []string{path}
+	}
+	if err == nil {
+		err = s.Set(value.Texts)
+	}
+	switch {
 	case err == nil:
 		return value.Source, nil
+	case value.InFile && !isTOML(value.Source):
+		return "", WithHint(fmt.Errorf("%s: %s: %w", value.Source, s.name, err), "correct the file")
 	case value.InFile:
 		return "", WithHint(fmt.Errorf("%s: %s: %w", value.Source, s.name, err),
 			"run `hvym config set %s VALUE` or `hvym config unset %[1]s`", s.name)
 	default:
 		return "", WithHint(Usagef("%s: %w", value.Source, err), "correct or unset that variable")
 	}
+}
+
+func isTOML(path string) bool {
+	format, _ := settings.FormatOf(path)
+	return format == settings.TOML
 }
 
 // Texts returns the flag's value as it would be typed, an item at a time.

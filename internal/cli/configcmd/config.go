@@ -2,6 +2,7 @@
 package configcmd
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 	"text/tabwriter"
@@ -20,7 +21,8 @@ func New(a *command.App) *cobra.Command {
 		Use:   "config",
 		Short: "Show and change settings",
 		Long: `A setting comes from its flag, then its HVYM_* variable, then the config file,
-then its default. HVYM_HOME moves the config file and the keys.`,
+then its default. --config or HVYM_CONFIG names another config file, and
+HVYM_HOME moves the usual one and the keys.`,
 		Example: "  hvym config set relay wss://relay.example.com\n  hvym config list",
 	}
 	cmd.AddCommand(newConfigPathCommand(a), newConfigListCommand(a), newConfigSetCommand(a), newConfigUnsetCommand(a))
@@ -96,7 +98,8 @@ func listSettings(a *command.App, all command.Settings) error {
 	if a.JSON {
 		return a.PrintJSON(map[string]any{"path": file.Path, "settings": documents, "tunnels": tunnels})
 	}
-	table := tabwriter.NewWriter(a.Stdout, 0, 0, 2, ' ', 0)
+	var listing bytes.Buffer // written at once, so that `| head` has it all before it exits
+	table := tabwriter.NewWriter(&listing, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, "KEY\tFROM\tVALUE")
 	for _, d := range documents {
 		if d.text == "" {
@@ -105,5 +108,7 @@ func listSettings(a *command.App, all command.Settings) error {
 		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", d.Key, d.Source, printable.Text(d.text))
 	}
 	_, _ = fmt.Fprint(table, tunnelsText)
-	return table.Flush()
+	_ = table.Flush() // a buffer takes every write
+	_, err = listing.WriteTo(a.Stdout)
+	return err
 }

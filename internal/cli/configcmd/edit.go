@@ -68,6 +68,9 @@ func setSetting(a *command.App, all command.Settings, name, text string) error {
 	if err := s.Set(settings.Split(s.Flag, text)); err != nil {
 		return command.Usagef("%s: %w", name, err)
 	}
+	if command.TakesPath(s.Flag) {
+		text = s.Texts()[0] // with ~ expanded
+	}
 	value, err := storedForm(a, s, text)
 	if err != nil {
 		return err
@@ -133,6 +136,14 @@ func editConfig(a *command.App, name string, wanted bool, edit func(*settings.Fi
 	if err != nil {
 		return err
 	}
+	if format, err := settings.FormatOf(path); err != nil {
+		return command.ExplainConfig(err)
+	} else if format != settings.TOML {
+		return command.WithHint(fmt.Errorf("cannot change %s: hvym edits only TOML files", path), "edit the file by hand")
+	}
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("cannot change %s: it is not a regular file", path)
+	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
@@ -145,6 +156,10 @@ func editConfig(a *command.App, name string, wanted bool, edit func(*settings.Fi
 	before, err := settings.ReadFile(path)
 	if err != nil {
 		return command.ExplainConfig(err)
+	}
+	if len(before.Unquoted) > 0 {
+		return command.WithHint(fmt.Errorf("%s: line %d: the value lacks its quotes, and hvym edits only valid TOML", path, before.Unquoted[0]),
+			`put straight quotes around it, as in: relay = "wss://relay.example.com"`)
 	}
 	text, err := edit(before)
 	if err != nil || text == before.Text {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -42,6 +43,7 @@ port. It changes nothing, and exits 1 if a check fails.`,
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		config := checkConfig(a, cmd) // first, since it may choose the key
 		findings := []doctor.Finding{checkKey(key, &options.Key), config}
+		findings = append(findings, checkUnread(a, cmd)...)
 		if pins, err := a.Keystore(); err == nil {
 			options.Pins = pins
 		}
@@ -84,6 +86,19 @@ func checkConfig(a *command.App, cmd *cobra.Command) doctor.Finding {
 	return doctor.Found("config", doctor.OK, "%s (tunnels: %d)", file.Path, len(services))
 }
 
+// checkUnread warns of each variable and file that looks like a setting and is not read.
+func checkUnread(a *command.App, cmd *cobra.Command) (findings []doctor.Finding) {
+	for _, unread := range a.UnreadSettings(cmd) {
+		finding := doctor.Found("settings", doctor.Warning, "%s", unread.Detail)
+		if len(unread.Stops) > 0 {
+			finding.Detail += "; it looks like a protection, so it stops `hvym " + strings.Join(unread.Stops, "` and `hvym ") + "`"
+		}
+		finding.Hint = unread.Hint
+		findings = append(findings, finding)
+	}
+	return findings
+}
+
 func checkKey(choice *command.KeyChoice, key *identity.Key) doctor.Finding {
 	loaded, err := choice.Load()
 	switch {
@@ -100,7 +115,7 @@ func printFindings(a *command.App, findings []doctor.Finding, options *client.Op
 	var rows [][]string
 	for i := range findings {
 		f := &findings[i]
-		f.Hint = hints[f.Problem]
+		f.Hint = cmp.Or(f.Hint, hints[f.Problem])
 		if hinted, ok := errors.AsType[command.HintError](relayflags.Advise(f.Err, options)); ok {
 			f.Hint = hinted.Hint
 		}

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -20,22 +19,28 @@ import (
 
 // Specs reads the [[tunnels]] entries.
 func Specs(file *settings.File) (specs []Spec, err error) {
+	named := map[string]bool{}
 	for i, entry := range file.Tunnels {
 		spec, err := parseTunnelEntry(entry, filepath.Dir(file.Path))
-		if err == nil && slices.ContainsFunc(specs, func(other Spec) bool { return other.Name == spec.Name }) {
+		if err == nil && named[spec.Name] {
 			err = fmt.Errorf("the service %s is named twice; give each entry its own name", spec.Name)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%s: [[tunnels]] entry %d: %w", file.Path, i+1, err)
 		}
-		specs = append(specs, spec)
+		specs, named[spec.Name] = append(specs, spec), true
 	}
 	return specs, nil
 }
 
 func parseTunnelEntry(entry map[string]any, base string) (Spec, error) {
 	s := Spec{Name: tunnel.DefaultService}
-	path := func(text string) (string, error) { return pathFrom(base, text) }
+	path := func(text string) (string, error) {
+		if _, err := command.ParsePath(text); err != nil {
+			return "", err
+		}
+		return settings.ResolvePath(base, text)
+	}
 	keys := map[string]func(any) error{
 		"name":                     oneValue(&s.Name, command.ParseServiceName),
 		"target":                   oneValue(&s.Target, target.Parse),
@@ -84,7 +89,7 @@ func unknownTunnelKey(key string, known []string) error {
 		return errors.New("a password never belongs in this file; name its place with basic-auth-password-file or basic-auth-password-env")
 	case key == "port":
 		return errors.New(`unknown key "port"; a port goes in "target"`)
-	case key == "relay" || key == "key":
+	case slices.Contains([]string{"relay", "relay-address", "key", "ca", "registry-contract", "namespace-contract", "soroban-rpc", "soroban-network", "max-fee", "version"}, key):
 		return fmt.Errorf("%s holds for all tunnels; move it above the first [[tunnels]] line", key)
 	}
 	nearest := slices.MinFunc(known, func(a, b string) int { return settings.EditDistance(key, a) - settings.EditDistance(key, b) })
@@ -94,7 +99,7 @@ func unknownTunnelKey(key string, known []string) error {
 func oneValue[T any](field *T, parse func(string) (T, error)) func(any) error {
 	return func(value any) (err error) {
 		switch value.(type) {
-		case string, int64, bool:
+		case string, int, int64, float64, bool:
 			*field, err = parse(settings.Texts(value)[0])
 			return err
 		}
@@ -110,18 +115,6 @@ func manyValues[T any](field *[]T, parse func(string) (T, error)) func(any) erro
 		}
 		return (&command.ListValue[T]{Target: field, Parse: parse}).Set(strings.Join(texts, ","))
 	}
-}
-
-// pathFrom reads a path as the config file in base means it.
-func pathFrom(base, text string) (string, error) {
-	if rest, inHome := strings.CutPrefix(text, "~/"); inHome {
-		home, err := os.UserHomeDir()
-		return filepath.Join(home, rest), err
-	}
-	if text == "" || filepath.IsAbs(text) {
-		return command.ParsePath(text)
-	}
-	return filepath.Join(base, text), nil
 }
 
 func parseSwitch(text string) (bool, error) {
@@ -150,15 +143,16 @@ func parseVariableName(text string) (string, error) {
 func Listing(file *settings.File) (documents []map[string]any, text string, err error) {
 	specs, err := Specs(file)
 	documents = []map[string]any{}
+	var listing strings.Builder
 	for i, spec := range specs {
 		document := map[string]any{"name": spec.Name}
-		text += "\nTunnel " + spec.Name + "\n"
+		fmt.Fprintf(&listing, "\nTunnel %s\n", spec.Name)
 		for _, key := range slices.Sorted(maps.Keys(file.Tunnels[i])) {
 			if key == "name" {
 				continue
 			}
 			value := strings.Join(settings.Texts(file.Tunnels[i][key]), ",")
-			text += fmt.Sprintf("  %s = %s\n", key, printable.Text(value))
+			fmt.Fprintf(&listing, "  %s = %s\n", key, printable.Text(value))
 			document[key] = value
 			if key == "allow-ip" || key == "allow-visitor" || key == "private" {
 				document[key] = command.SplitList(value)
@@ -166,5 +160,5 @@ func Listing(file *settings.File) (documents []map[string]any, text string, err 
 		}
 		documents = append(documents, document)
 	}
-	return documents, text, err
+	return documents, listing.String(), err
 }

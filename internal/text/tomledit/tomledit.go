@@ -1,5 +1,6 @@
 // Package tomledit changes one key of a TOML document and leaves the rest,
 // comments and order included, as its author wrote it. Start at [Set].
+// [CheckLimits] and [QuoteBareValues] prepare a document for a TOML library.
 //
 // Keys are dotted paths of bare words, matched in any case. A key inside an
 // inline table is out of reach, so callers should read the result back.
@@ -70,25 +71,15 @@ func Unset(document, key string) (string, error) {
 
 func tableOf(key string) string { return key[:strings.LastIndex(key, ".")+1] }
 
-// split gathers lines until they parse, which finds the end of a value of several lines.
-func split(document string) ([]statement, error) {
-	var statements []statement
-	var pending strings.Builder
+// split cuts a document into its statements.
+func split(document string) (statements []statement, err error) {
 	table := ""
-	for line := range strings.Lines(document) {
-		mayEnd := pending.Len() == 0 || strings.ContainsAny(line, "]}") ||
-			strings.Contains(line, `"""`) || strings.Contains(line, "'''")
-		pending.WriteString(strings.TrimSuffix(line, "\n") + "\n")
-		if !mayEnd {
-			continue
+	for line := range logicalLines(document) {
+		s, ok := parse(strings.TrimSuffix(line, "\n")+"\n", table)
+		if !ok {
+			return nil, errors.New("not valid TOML")
 		}
-		if s, ok := parse(pending.String(), table); ok {
-			statements, table = append(statements, s), s.table
-			pending.Reset()
-		}
-	}
-	if pending.Len() > 0 {
-		return nil, errors.New("not valid TOML")
+		statements, table = append(statements, s), s.table
 	}
 	return statements, nil
 }
