@@ -1,4 +1,4 @@
-// Package qrtext draws QR codes for a terminal.
+// Package qrtext draws QR codes for a terminal. Start at [Draw].
 package qrtext
 
 import (
@@ -10,13 +10,13 @@ import (
 const (
 	// quietZone is the light border that the standard asks for, in modules.
 	quietZone = 4
-	// Themes change the first 16 colours, so these are black and white from the fixed cube.
+	// Themes change the first 16 colours, so these are black and white from the 256-colour palette.
 	blackOnWhite = "\x1b[38;5;16;48;5;231m"
 	reset        = "\x1b[0m"
 )
 
 // Draw returns text as lines of half blocks, two modules to a character. Without
-// color the ink is the terminal's own, so a dark theme shows the code inverted.
+// color it uses the terminal's text colour, so a dark theme shows the code inverted.
 func Draw(text string, color bool) (string, error) {
 	code, err := qr.Encode(text, qr.L)
 	if err != nil {

@@ -62,8 +62,9 @@ func AppendValue(dst, value []byte) ([]byte, error) {
 	return dst, nil
 }
 
-// appendRequoted works on the escapes themselves because Python keeps a lone
-// surrogate, which a Go string cannot hold.
+// appendRequoted quotes a JSON string again as Python would. It works on the
+// escapes themselves because Python keeps a lone surrogate,
+// which a Go string cannot hold.
 func appendRequoted(dst, inner []byte) []byte {
 	dst = append(dst, '"')
 	for len(inner) > 0 {

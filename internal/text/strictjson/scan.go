@@ -126,7 +126,7 @@ func (s *scanner) object(depth int) ([]Member, error) {
 	return members, refuseRepeats(members)
 }
 
-// refuseRepeats matters because parsers disagree on which repeat counts.
+// refuseRepeats fails on a repeated name, because parsers disagree on which of the two counts.
 func refuseRepeats(members []Member) error {
 	names := make([]string, 0, 16)
 	for _, member := range members {
@@ -240,7 +240,7 @@ func (s *scanner) word(word string) bool {
 	return found
 }
 
-// peek returns 0, which is valid nowhere, at the end.
+// peek returns the next byte, or 0, which JSON allows nowhere, at the end.
 func (s *scanner) peek() byte {
 	if s.at < len(s.data) {
 		return s.data[s.at]
