@@ -47,8 +47,9 @@ func newConfigPathCommand(a *command.App) *cobra.Command {
 // settingDocument is a setting as `config list --json` prints it.
 type settingDocument struct {
 	Key         string `json:"key"`
-	Value       any    `json:"value"`  // text as a flag takes it, or a list of such
-	Source      string `json:"source"` // "default", "file" or a variable's name
+	Value       any    `json:"value"`          // text as a flag takes it, or a list of such
+	Source      string `json:"source"`         // "default", "file" or a variable's name
+	Path        string `json:"path,omitempty"` // what a path in Value resolves to, if that differs
 	Variable    string `json:"variable"`
 	Description string `json:"description"`
 
@@ -88,6 +89,9 @@ func listSettings(a *command.App, all command.Settings) error {
 		document.Value = document.text
 		if all[name].IsList() {
 			document.Value = texts
+		}
+		if written, ok := layers.Lookup(name); ok && command.TakesPath(all[name].Flag) && len(written.Texts) == 1 && written.Texts[0] != document.text {
+			document.Value, document.Path = written.Texts[0], document.text
 		}
 		documents = append(documents, document)
 	}
