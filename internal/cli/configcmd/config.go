@@ -1,6 +1,8 @@
+// Package configcmd is `hvym config`, which shows settings and edits the config file. Start at [New].
 package configcmd
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 	"text/tabwriter"
@@ -13,12 +15,14 @@ import (
 	"heavymeta.art/hvym/internal/text/printable"
 )
 
+// New returns `hvym config`.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "config",
 		Short: "Show and change settings",
 		Long: `A setting comes from its flag, then its HVYM_* variable, then the config file,
-then its default. HVYM_HOME moves the config file and the keys.`,
+then its default. --config or HVYM_CONFIG names another config file, and
+HVYM_HOME moves the usual one and the keys.`,
 		Example: "  hvym config set relay wss://relay.example.com\n  hvym config list",
 	}
 	cmd.AddCommand(newConfigPathCommand(a), newConfigListCommand(a), newConfigSetCommand(a), newConfigUnsetCommand(a))
@@ -43,8 +47,9 @@ func newConfigPathCommand(a *command.App) *cobra.Command {
 // settingDocument is a setting as `config list --json` prints it.
 type settingDocument struct {
 	Key         string `json:"key"`
-	Value       any    `json:"value"`  // text as a flag takes it, or a list of such
-	Source      string `json:"source"` // "default", "file" or a variable's name
+	Value       any    `json:"value"`          // text as a flag takes it, or a list of such
+	Source      string `json:"source"`         // "default", "file" or a variable's name
+	Path        string `json:"path,omitempty"` // what a path in Value resolves to, if that differs
 	Variable    string `json:"variable"`
 	Description string `json:"description"`
 
@@ -66,8 +71,9 @@ func listSettings(a *command.App, all command.Settings) error {
 		return err
 	}
 	var documents []settingDocument
+	layers, catalog := a.Layers(all, file), all.Catalog()
 	for _, name := range all.Names() {
-		source, err := a.Resolve(all, file, all[name])
+		source, err := a.Resolve(layers, all[name])
 		if err != nil {
 			return err
 		}
@@ -77,12 +83,15 @@ func listSettings(a *command.App, all command.Settings) error {
 		case file.Path:
 			source = "file"
 		}
-		document := settingDocument{Key: name, Source: source, Variable: all.Variables(name)[0], Description: all[name].Flag.Usage}
+		document := settingDocument{Key: name, Source: source, Variable: catalog.Variables(name)[0], Description: all[name].Flag.Usage}
 		texts := all[name].Texts()
 		document.text = relayflags.ShownSetting(name, strings.Join(texts, ","))
 		document.Value = document.text
 		if all[name].IsList() {
 			document.Value = texts
+		}
+		if written, ok := layers.Lookup(name); ok && command.TakesPath(all[name].Flag) && len(written.Texts) == 1 && written.Texts[0] != document.text {
+			document.Value, document.Path = written.Texts[0], document.text
 		}
 		documents = append(documents, document)
 	}
@@ -93,7 +102,8 @@ func listSettings(a *command.App, all command.Settings) error {
 	if a.JSON {
 		return a.PrintJSON(map[string]any{"path": file.Path, "settings": documents, "tunnels": tunnels})
 	}
-	table := tabwriter.NewWriter(a.Stdout, 0, 0, 2, ' ', 0)
+	var listing bytes.Buffer // written at once, so that `| head` has it all before it exits
+	table := tabwriter.NewWriter(&listing, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, "KEY\tFROM\tVALUE")
 	for _, d := range documents {
 		if d.text == "" {
@@ -102,5 +112,7 @@ func listSettings(a *command.App, all command.Settings) error {
 		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", d.Key, d.Source, printable.Text(d.text))
 	}
 	_, _ = fmt.Fprint(table, tunnelsText)
-	return table.Flush()
+	_ = table.Flush() // a buffer takes every write
+	_, err = listing.WriteTo(a.Stdout)
+	return err
 }
