@@ -44,7 +44,7 @@ type minting struct {
 	receiver   envelope.Peer
 	tunnel     jwt.TunnelRequest // its TTL and Now serve every type
 	caveats    []macaroon.Caveat
-	claimFiles []string
+	claimsFile string
 	files      []string // none, or the one with a secret or content
 	name       string
 	encrypt    bool
@@ -76,7 +76,7 @@ from FILE or a pipe.`,
 	command.ParsedFlag(cmd, &m.tunnel.Issuer, "iss", "TEXT", jwt.TunnelIssuer, "TUNNEL: the issuer (iss) that the token names", command.ParseNonEmpty)
 	cmd.Flags().Var(claimFlag{claims: &m.tunnel.Claims}, "claim", "TUNNEL: add a claim whose value is text (repeatable)")
 	cmd.Flags().Var(claimFlag{claims: &m.tunnel.Claims, isJSON: true}, "claim-json", "TUNNEL: add a claim whose value is JSON (repeatable)")
-	cmd.Flags().Var(claimFilesFlag{&m.claimFiles}, "claims", "TUNNEL: add the claims of the JSON object in this file, or - for stdin (repeatable)")
+	command.ParsedFlag(cmd, &m.claimsFile, "claims", command.FileKind, "", "TUNNEL: add the claims of the JSON object in this file, or - for stdin", command.ParsePath)
 	cmd.Flags().Var(caveatFlag{&m.caveats}, "caveat", "ACCESS, SECRET, DATA: add a condition that the verifier must name (repeatable)")
 	cmd.Flags().BoolVar(&m.encrypt, "encrypt", false, "DATA: hide the file's content from all but the audience and you")
 	command.ParsedFlag(cmd, &m.name, "name", "NAME", "", "DATA: file name that the receiver sees (default: FILE's)", parseFileName)
@@ -90,11 +90,11 @@ from FILE or a pipe.`,
 		if err := m.out.Check(); err != nil {
 			return err
 		}
-		fromFiles, err := readClaimFiles(a, m.claimFiles)
+		fromFile, err := readClaimsFile(a, m.claimsFile)
 		if err != nil {
 			return err
 		}
-		m.tunnel.Claims = append(fromFiles, m.tunnel.Claims...)
+		m.tunnel.Claims = append(fromFile, m.tunnel.Claims...)
 		key, err := keys.Load()
 		if err != nil {
 			return err
@@ -140,7 +140,7 @@ func (m *minting) checkUsage(cmd *cobra.Command, args []string) error {
 		return command.Usagef("--type %s takes no argument; a file needs --type secret or data", m.kind)
 	case m.wantsContainer() && m.kind != anytoken.Data:
 		return command.Usagef("a .hvym file holds a DATA token; give --type data, or -o another name")
-	case slices.Contains(m.claimFiles, "-") && cmd.Flag("key").Value.String() == "-":
+	case m.claimsFile == "-" && cmd.Flag("key").Value.String() == "-":
 		return command.Usagef("--claims - and --key - both need stdin; give one of them a file")
 	case m.out.Force && !m.out.IsFile():
 		return command.Usagef("--force applies only with -o FILE")

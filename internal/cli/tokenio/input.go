@@ -69,7 +69,9 @@ func readFrom(a *command.App, source io.Reader) (anytoken.Token, error) {
 	input := &command.MessageInput{Reader: source}
 	defer input.Progress(a, "Reading the token")()
 	token, err := anytoken.Read(source, input.KnownSize())
-	if err != nil && rejection.Of(err) == nil {
+	if errors.Is(err, textin.ErrNotText) { // it was read, and holds no token
+		err = rejection.Errorf(jwt.ReasonMalformed, "the token is not UTF-8 or UTF-16 text; save it as UTF-8")
+	} else if err != nil && rejection.Of(err) == nil {
 		err = fmt.Errorf("cannot read the token: %w", err)
 	}
 	return token, err

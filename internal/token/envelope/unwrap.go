@@ -13,9 +13,9 @@ const maxWrapping = 4 << 10
 
 var (
 	// wrapping matches, as its group, what precedes a message in a JSON document,
-	// an assignment or a Python bytes literal. The = that ends a salt does not
-	// match, because a | follows it.
-	wrapping = regexp.MustCompile(`^(\s*(?:\{[^|]*"ciphertext"\s*:\s*"|(?:export\s+|set\s+)?[$\w:]+\s*[=:]\s*(?:b?["'])?|b["']))[\w-]{20}`)
+	// an assignment or a Python bytes literal. A name is shorter than a salt, so the
+	// = that pads base64 is not taken for an assignment.
+	wrapping = regexp.MustCompile(`^(\s*(?:\{[^|]*"ciphertext"\s*:\s*"|(?:export\s+|set\s+)?[$\w:]{1,40}\s*[=:]\s*(?:b?["'])?|b["']))[\w-]{20}`)
 	// encodedText is longer than any address, so it is taken for a second message.
 	encodedText = regexp.MustCompile(`[\w=|-]{100}`)
 )
