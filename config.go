@@ -2,6 +2,7 @@ package hvym
 
 import (
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -10,10 +11,11 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/identity/keystore"
 	"heavymeta.art/hvym/internal/text/textin"
+	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
-// A Config says which relay to use, and as whom. It needs Relay, and Key or Token.
+// A Config says which relay to use, and as whom. It needs Relay, and either Key or Token.
 type Config struct {
 	// Key owns the URLs. The same key, service name and relay always give the same URL.
 	Key Key
@@ -29,16 +31,17 @@ type Config struct {
 	Home string
 	// RootCAs, if set, replace the system's for the relay's HTTPS.
 	RootCAs *x509.CertPool
-	// Region is preferred among the members of a fleet of relays.
+	// Region, such as "eu-west", makes a tunnel prefer the members of a fleet of relays that are in it.
 	Region string
 
-	// Name is a short name for the URLs, which is claimed for Key if nobody has it.
+	// Name is a short name that stands for Key's address in the URLs. It is claimed if nobody has it.
 	Name string
 	// Invite is redeemed first, for a relay that admits keys by invite. It may stay set once it is used.
 	Invite string
-	// Delegation lets Key serve the URLs of the key that signed it. The tunnel ends when it expires.
+	// Delegation, from `hvym auth delegate`, lets Key serve the URLs of the key that signed it. The tunnel ends when it expires.
 	Delegation string
-	// Token is a bearer token to use in place of Key. The tunnel ends when it expires.
+	// Token is a bearer token, from [MintToken] with the relay as its audience, to use in place of Key.
+	// The tunnel ends when it expires.
 	Token string
 
 	// WaitForRelay keeps trying a relay that cannot be reached at first, instead of returning
@@ -46,12 +49,13 @@ type Config struct {
 	WaitForRelay bool
 	// Grace is how long open requests and connections may go on after a stop. Zero means 15 seconds.
 	Grace time.Duration
-	// OnEvent, if set, hears what happens. It is called from several goroutines, and holds up the tunnel while it runs.
+	// OnEvent, if set, is called with each event, from several goroutines at once. The tunnel waits
+	// for it, so it must not block, nor call Wait or [Tunnel.Close]. To stop from there, cancel the context.
 	OnEvent func(Event)
 }
 
-// Check returns the error that [Forward] would give for options that cannot work together.
-// It contacts nothing, and needs no Key, Relay or password yet.
+// Check returns the error that [Forward] would give for options that are invalid or cannot work together.
+// It opens no file or connection, and needs no Key, Relay or password yet.
 func (c Config) Check(services ...Service) error {
 	options, err := c.agentOptions()
 	if err != nil {
@@ -64,7 +68,28 @@ func (c Config) Check(services ...Service) error {
 	return agent.Check(options, converted)
 }
 
+// checkValues refuses the values that would otherwise be ignored in silence.
+func (c Config) checkValues() error {
+	for _, field := range []struct{ name, value string }{{"Token", c.Token}, {"Invite", c.Invite}, {"Delegation", c.Delegation}} {
+		if field.value != "" && textin.Token(field.value) == "" {
+			return fmt.Errorf("the option %s is set, but holds no token", field.name)
+		}
+	}
+	switch {
+	case c.Token != "" && !c.Key.isZero():
+		return errors.New("the options Key and Token are both set; a Token is used in place of a Key")
+	case c.Grace < 0:
+		return errors.New("the option Grace cannot be negative")
+	case c.Region != "" && tunnel.CheckService(strings.ToLower(c.Region)) != nil:
+		return errors.New("a Region has up to 29 letters, digits and hyphens, such as eu-west")
+	}
+	return nil
+}
+
 func (c Config) agentOptions() (agent.Options, error) {
+	if err := c.checkValues(); err != nil {
+		return agent.Options{}, err
+	}
 	options := agent.Options{
 		Client: client.Options{
 			Key: identity.Key(c.Key), Token: textin.Token(c.Token),

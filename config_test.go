@@ -61,11 +61,51 @@ func TestAnOptionThatCannotApplyIsAnError(t *testing.T) {
 		"BasicAuthUser needs a password": {Target: "80", BasicAuthUser: "demo"},
 		"BasicAuthUser needs a user":     {Target: "80", BasicAuthPassword: "pw"},
 		"AllowVisitors cannot apply":     {Target: "tcp://localhost:22", AllowVisitors: keys},
-		"HostHeader needs an HTTP":       {Dir: ".", HostHeader: "rewrite"},
+		"HostHeader applies only":        {Dir: ".", HostHeader: "rewrite"},
+		"AllowIPs has a range":           {Target: "80", AllowIPs: []netip.Prefix{{}}},
+		"is IPv4 written as IPv6":        {Target: "80", AllowIPs: []netip.Prefix{netip.MustParsePrefix("::ffff:192.0.2.0/120")}},
+		"AllowVisitors has a zero":       {Target: "80", AllowVisitors: []hvym.Address{{}}},
+		"Private has a zero":             {Target: "tcp://localhost:22", Private: []hvym.Address{{}}},
 		"HostHeader takes":               {Target: "80", HostHeader: "a\r\nb"},
 	} {
 		if _, err := hvym.Forward(t.Context(), config, service); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestCheckRefusesValuesThatWouldBeIgnored(t *testing.T) {
+	web := hvym.Service{Target: "80"}
+	key := hvym.GenerateKey()
+	for want, err := range map[string]error{
+		"Delegation is set, but":    hvym.Config{Delegation: " \n"}.Check(web),
+		"Invite is set, but":        hvym.Config{Invite: `""`}.Check(web),
+		"Key and Token are both":    hvym.Config{Key: key, Token: "a.b.c"}.Check(web),
+		"Grace cannot be negative":  hvym.Config{Grace: -1}.Check(web),
+		"a Region has":              hvym.Config{Region: "eu west"}.Check(web),
+		"named twice":               hvym.Config{}.Check(web, web),
+		"no service":                hvym.Config{}.Check(),
+		"MaxAge cannot be negative": errorOf(hvym.VerifyToken(must(hvym.MintToken(key, hvym.MintOptions{Audience: key.Address()})), hvym.VerifyOptions{MaxAge: -1})),
+		"Address is zero":           errorOf(hvym.Encrypt(key, hvym.Address{}, nil)),
+		"no key is named":           errorOf(hvym.LoadKey("")),
+	} {
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestAnEndedContextIsTheError(t *testing.T) {
+	config, _ := newConfig(t)
+	cancelled, cancel := context.WithCancel(t.Context())
+	cancel()
+	expired, cancel := context.WithTimeout(t.Context(), 0)
+	defer cancel()
+	for _, ctx := range []context.Context{cancelled, expired} {
+		for _, err := range []error{errorOf(hvym.Listen(ctx, config)), errorOf(hvym.Dial(ctx, config, config.Key.Address().String()+"/db"))} {
+			if !errors.Is(err, ctx.Err()) {
+				t.Errorf("got %v, want %v", err, ctx.Err())
+			}
 		}
 	}
 }

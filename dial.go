@@ -14,6 +14,7 @@ import (
 //
 // The connection has CloseWrite, and reads io.EOF only if the service itself has ended it. Its Close
 // waits, for at most [Config].Grace, until the service has closed too, so that nothing written is lost.
+// Each call opens its own connection to the relay, which is not replaced if it breaks.
 func Dial(ctx context.Context, config Config, service string) (net.Conn, error) {
 	if config.Token != "" || config.Delegation != "" || config.Name != "" || config.Invite != "" || config.WaitForRelay {
 		return nil, errors.New("the options Token, Delegation, Name, Invite and WaitForRelay cannot apply to Dial")
@@ -26,5 +27,9 @@ func Dial(ctx context.Context, config Config, service string) (net.Conn, error) 
 	if err != nil {
 		return nil, err
 	}
-	return dial.Single(ctx, options.Client, route)
+	conn, err := dial.Single(ctx, options.Client, route)
+	if err != nil {
+		return nil, orContextError(ctx, err)
+	}
+	return conn, nil
 }

@@ -11,6 +11,8 @@ import (
 func SessionKey(key Key, peer Address) ([32]byte, error) {
 	if key.isZero() {
 		return [32]byte{}, ErrNoKey
+	} else if peer == (Address{}) {
+		return [32]byte{}, errNoPeer
 	}
 	return identity.Key(key).TunnelKey(identity.Address(peer))
 }
@@ -20,6 +22,8 @@ func SessionKey(key Key, peer Address) ([32]byte, error) {
 func Encrypt(from Key, to Address, message []byte) ([]byte, error) {
 	if from.isZero() {
 		return nil, ErrNoKey
+	} else if to == (Address{}) {
+		return nil, errNoPeer
 	}
 	return envelope.SealHybrid(identity.Key(from), envelope.AddressPeer(identity.Address(to)), message)
 }
@@ -29,6 +33,8 @@ func Encrypt(from Key, to Address, message []byte) ([]byte, error) {
 func Decrypt(to Key, from Address, ciphertext []byte) ([]byte, error) {
 	if to.isZero() {
 		return nil, ErrNoKey
+	} else if from == (Address{}) {
+		return nil, errNoPeer
 	}
 	message, err := envelope.Read(bytes.NewReader(ciphertext))
 	if err != nil {

@@ -26,7 +26,8 @@ const (
 	EventPinned EventKind = "pinned"
 	// EventRequest has Service, Visitor, Method, Path, Status and Duration.
 	EventRequest EventKind = "request"
-	// EventAbandoned is a request whose response nobody waited for. Err says why.
+	// EventAbandoned is a request whose visitor left, or whose link to the relay ended, before the response
+	// was complete. It has the fields of EventRequest, and Err. Status is zero unless the response had begun.
 	EventAbandoned EventKind = "abandoned"
 	// EventConnect is a TCP connection. It has Service and Visitor, and the visitor's Address if the service is private.
 	EventConnect EventKind = "connect"

@@ -12,7 +12,8 @@ import (
 type Tunnel struct{ agent *agent.Tunnel }
 
 // Forward puts local ports and folders online, as `hvym tunnel up` does, and returns once
-// all of them are. They stay online until ctx ends or the Tunnel is closed.
+// all of them are. They stay online until ctx ends or the Tunnel is closed, so a
+// deadline on ctx limits the life of the tunnel, and not just its start.
 func Forward(ctx context.Context, config Config, services ...Service) (*Tunnel, error) {
 	converted, err := agentServices(services)
 	if err != nil {
@@ -31,7 +32,11 @@ func start(ctx context.Context, config Config, services ...agent.Service) (*agen
 		return nil, err
 	}
 	agent.Adjust(ctx, &options)
-	return agent.Start(ctx, options, services)
+	started, err := agent.Start(ctx, options, services)
+	if err != nil {
+		return nil, orContextError(ctx, err)
+	}
+	return started, nil
 }
 
 // URL returns where visitors reach the service of that name, where "" is the default service.

@@ -1,6 +1,7 @@
 package hvym
 
 import (
+	"errors"
 	"fmt"
 	"os"
 
@@ -25,6 +26,9 @@ func ParseKey(text string) (Key, error) {
 // LoadKey finds a key as the command's --key does: the stored key of that name, such as
 // "default", or else the file at that path. Stored keys are in HVYM_HOME if that is set.
 func LoadKey(nameOrPath string) (Key, error) {
+	if nameOrPath == "" {
+		return Key{}, errors.New(`no key is named; give the name of a stored key, such as "default", or a path`)
+	}
 	var stored *keystore.Store
 	if home, err := keystore.Home(os.Getenv); err == nil {
 		stored = keystore.New(home)

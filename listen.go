@@ -24,7 +24,8 @@ type Listener struct {
 }
 
 // Listen returns a Listener for the HTTP visitors of the default service, once that is online.
-// It reconnects by itself, and stays online until ctx ends or it is closed.
+// It reconnects by itself, and stays online until ctx ends or it is closed. Unlike with
+// net.ListenConfig, a deadline on ctx limits the life of the listener, and not just its start.
 //
 // Serve plain HTTP/1.1 on it: the relay does the TLS and HTTP/2.
 func Listen(ctx context.Context, config Config) (*Listener, error) {
@@ -69,8 +70,8 @@ func (l *Listener) URL() string {
 	return ""
 }
 
-// Accept waits for the next connection. After Close or the end of the context it returns
-// net.ErrClosed. If the tunnel has given up, it returns why.
+// Accept waits for the next connection. It returns net.ErrClosed after Close, or once the context
+// has ended and the open connections have finished. If the tunnel has given up, it returns why.
 func (l *Listener) Accept() (net.Conn, error) {
 	conn, err := l.conns.Accept()
 	if err != nil && !l.closed.Load() {
@@ -90,7 +91,8 @@ func (l *Listener) Close() error {
 	return l.conns.Close()
 }
 
-// Wait is as [Tunnel.Wait].
+// Wait returns once the listener is offline and its connections have finished. The error is
+// nil if it was stopped, and otherwise says why reconnecting cannot help.
 func (l *Listener) Wait() error { return l.tunnel.Load().Wait() }
 
 // A urlAddr follows a listener's URL, which changes if the tunnel moves to another relay.

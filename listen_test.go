@@ -188,7 +188,42 @@ func TestDialLosesNothingAtClose(t *testing.T) {
 	}
 
 	config.Key = hvym.GenerateKey()
-	if _, err := hvym.Dial(t.Context(), config, ln.URL()); err == nil {
-		t.Error("an unlisted key got through")
+	if _, err := hvym.Dial(t.Context(), config, ln.URL()); hvym.ErrorCode(err) != "not_listed" {
+		t.Errorf("an unlisted key got %v", err)
 	}
+	if _, err := hvym.Dial(t.Context(), config, ln.URL()+"2"); hvym.ErrorCode(err) != "offline" {
+		t.Errorf("a service that is not online gave %v", err)
+	}
+}
+
+func TestShutdownLetsAnOpenRequestFinish(t *testing.T) {
+	config, _ := newConfig(t)
+	ln := must(hvym.Listen(t.Context(), config))
+	server, stopping, stopped := new(http.Server), make(chan struct{}), make(chan error)
+	server.RegisterOnShutdown(func() { close(stopping) })
+	server.Handler = http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		go func() { stopped <- errors.Join(server.Shutdown(t.Context()), ln.Wait()) }()
+		<-stopping
+		fmt.Fprint(w, "finished")
+	})
+	go func() { _ = server.Serve(ln) }()
+	if got, err := visit(ln.URL()), <-stopped; got != "finished" || err != nil {
+		t.Errorf("the open request got %q, and the shutdown %v", got, err)
+	}
+}
+
+func TestAVisitorWhoLeavesEndsTheRequestsContext(t *testing.T) {
+	config, _ := newConfig(t)
+	ln := must(hvym.Listen(t.Context(), config))
+	left := make(chan struct{})
+	serve(t, ln, func(w http.ResponseWriter, r *http.Request) {
+		w.(http.Flusher).Flush()
+		<-r.Context().Done()
+		close(left)
+	})
+	visitor := dialURL(ln.URL())
+	fmt.Fprintf(visitor, "GET / HTTP/1.1\r\nHost: %s\r\n\r\n", must(url.Parse(ln.URL())).Host)
+	readHead(visitor)
+	_ = visitor.Close()
+	<-left
 }

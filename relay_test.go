@@ -29,6 +29,8 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+func errorOf[T any](_ T, err error) error { return err }
+
 // A testRelay is a real relay in this process. It trusts loopback as a proxy,
 // so a test can give its visitor any address in X-Forwarded-For.
 type testRelay struct {

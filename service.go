@@ -39,6 +39,7 @@ type Service struct {
 	// minted for the tunnel's address. The service gets that key in the header Hvym-Visitor.
 	AllowVisitors []Address
 	// AllowPreflight lets browsers' CORS preflights past the password or the token.
+	// It changes nothing for an HTTP service that asks for neither.
 	AllowPreflight bool
 	// Private, if set, gives a TCP service no public port. Only these keys reach it, with [Dial].
 	Private []Address

@@ -22,7 +22,8 @@ type MintOptions struct {
 	// Services that the bearer may put online. None means the default service.
 	Services []string
 	// TTL is how long the token is valid. Zero means an hour, unless NoExpiry is set.
-	TTL      time.Duration
+	TTL time.Duration
+	// NoExpiry makes a token that is valid for ever.
 	NoExpiry bool
 	// Claims are added to the token as JSON, in order of their names.
 	Claims map[string]any
@@ -75,6 +76,9 @@ type Token struct {
 //
 // Any key can mint a valid token, so the caller must still decide whether to trust its Signer.
 func VerifyToken(token string, options VerifyOptions) (*Token, error) {
+	if options.MaxAge < 0 {
+		return nil, errors.New("the option MaxAge cannot be negative")
+	}
 	verified, err := jwt.VerifyTunnel(token, jwt.Expect{
 		Audience: identity.Address(options.Audience), Subject: identity.Address(options.Signer), MaxAge: options.MaxAge,
 	})

@@ -12,7 +12,10 @@ import (
 )
 
 func main() {
-	ln, err := hvym.Listen(context.Background(), hvym.Config{Key: hvym.GenerateKey(), Relay: os.Args[len(os.Args)-1]})
+	if len(os.Args) != 2 {
+		log.Fatal("give the URL of a relay, such as ws://localhost:8000")
+	}
+	ln, err := hvym.Listen(context.Background(), hvym.Config{Key: hvym.GenerateKey(), Relay: os.Args[1]})
 	if err != nil {
 		log.Fatal(err)
 	}

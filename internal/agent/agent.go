@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"strings"
 	"sync"
 
 	"heavymeta.art/hvym/internal/agent/folder"
@@ -119,17 +120,21 @@ func (b *builder) assemble(services []Service) (runFunc, error) {
 	return untilExpiry(delegated, afterInvite(options.Client, options.Invite, run)), nil
 }
 
-// observer returns what hears each event: the inspector, then report, then t itself.
+// observer returns the function that handles each event. It records a URL before it calls
+// report, so that report can ask for it, and lets Start return only afterwards.
 func (t *Tunnel) observer(inspector Inspector, report func(client.Event)) func(client.Event) {
 	return func(e client.Event) {
 		if inspector != nil {
 			tellInspector(inspector, e)
 		}
+		if e.Kind == client.Online || e.Kind == client.Named || e.Kind == client.Replaced {
+			t.recordURL(e)
+		}
 		if report != nil {
 			report(e)
 		}
-		if e.Kind == client.Online || e.Kind == client.Named || e.Kind == client.Replaced {
-			t.record(e)
+		if e.Kind == client.Online || e.Kind == client.Replaced {
+			t.stopAwaiting(e.Service)
 		}
 	}
 }
@@ -146,13 +151,12 @@ func tellInspector(inspector Inspector, e client.Event) {
 	}
 }
 
-func (t *Tunnel) record(e client.Event) {
+func (t *Tunnel) recordURL(e client.Event) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	switch {
 	case e.Kind == client.Named:
 		t.shortURLs[e.Service] = e.URL
-		return
 	case e.Kind == client.Replaced:
 		delete(t.urls, e.Service)
 		delete(t.shortURLs, e.Service)
@@ -161,8 +165,13 @@ func (t *Tunnel) record(e client.Event) {
 	default:
 		t.urls[e.Service] = e.URL
 	}
-	if t.awaited[e.Service] {
-		if delete(t.awaited, e.Service); len(t.awaited) == 0 {
+}
+
+func (t *Tunnel) stopAwaiting(service string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.awaited[service] {
+		if delete(t.awaited, service); len(t.awaited) == 0 {
 			close(t.online)
 		}
 	}
@@ -173,7 +182,17 @@ func (t *Tunnel) record(e client.Event) {
 func (t *Tunnel) URL(service string) string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return cmp.Or(t.shortURLs[service], t.urls[service])
+	// The name is held at one relay, and the tunnel may have moved to another since.
+	if short := t.shortURLs[service]; short != "" && relayDomain(short) == relayDomain(t.urls[service]) {
+		return short
+	}
+	return t.urls[service]
+}
+
+// relayDomain returns what follows the first label of a tunnel's URL: the relay's domain and port.
+func relayDomain(url string) string {
+	_, domain, _ := strings.Cut(url, ".")
+	return domain
 }
 
 // Stop takes the services offline, as the end of Start's context does. It does not wait.

@@ -1,7 +1,9 @@
 package agent
 
 import (
+	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"unicode"
@@ -9,6 +11,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"heavymeta.art/hvym/internal/account/names"
+	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
@@ -83,9 +86,15 @@ func Check(options Options, services []Service) error {
 			return err
 		}
 	}
-	for _, s := range services {
+	if len(services) == 0 {
+		return errors.New("there is no service to put online")
+	}
+	for i, s := range services {
 		if err := tunnel.CheckService(s.Name); err != nil {
 			return err
+		}
+		if slices.ContainsFunc(services[:i], func(earlier Service) bool { return earlier.Name == s.Name }) {
+			return fmt.Errorf("the service %s is named twice", s.Name)
 		}
 		if err := s.check(bearer, delegated); err != nil {
 			return err
@@ -106,14 +115,18 @@ func (s Service) check(bearer, delegated bool) error {
 		notForTCP      = "cannot apply to a tcp:// target"
 		notForPrivate  = "cannot apply to %s, which admits by key"
 		needsKey       = "needs the key itself, so it cannot apply to %s"
-		needsTarget    = "needs an HTTP target, so it cannot apply to a folder, a listener or a tcp:// target"
+		needsTarget    = "applies only to an http://, https:// or h2c:// target"
 		admitsEveryone = "is an empty list; add to it, or leave it out to admit everyone"
+		hasZeroAddress = "has a zero Address, which no key has"
 	)
 	password, byKey, byIP, private := s.BasicAuth != Login{}, s.AllowVisitors != nil, s.AllowIPs != nil, s.Private != nil
 	return firstBroken(s.Name, []rule{
 		{byIP && len(s.AllowIPs) == 0, OptionAllowIPs, "", admitsEveryone},
 		{byKey && len(s.AllowVisitors) == 0, OptionAllowVisitors, "", admitsEveryone},
 		{private && len(s.Private) == 0, OptionPrivate, "", admitsEveryone},
+		{slices.ContainsFunc(s.AllowIPs, matchesNoVisitor), OptionAllowIPs, "", "has a range that is invalid, or is IPv4 written as IPv6"},
+		{slices.ContainsFunc(s.AllowVisitors, identity.Address.IsZero), OptionAllowVisitors, "", hasZeroAddress},
+		{slices.ContainsFunc(s.Private, identity.Address.IsZero), OptionPrivate, "", hasZeroAddress},
 
 		{private && s.isHTTP(), OptionPrivate, "", "needs a tcp:// target"},
 		{private && bearer, OptionPrivate, OptionToken, needsKey},
@@ -133,6 +146,11 @@ func (s Service) check(bearer, delegated bool) error {
 		{s.RewriteOrigin && !s.hasHTTPTarget(), OptionRewriteOrigin, "", needsTarget},
 		{s.InsecureTarget && !s.isHTTPS(), OptionInsecureTarget, "", "needs an https:// target"},
 	})
+}
+
+// matchesNoVisitor reports whether a range could never hold a visitor's address, which is never IPv4-mapped.
+func matchesNoVisitor(network netip.Prefix) bool {
+	return !network.IsValid() || network.Masked().Addr().Is4In6()
 }
 
 func isUserName(text string) bool {

@@ -10,6 +10,7 @@ import (
 
 	"heavymeta.art/hvym/internal/account/delegation"
 	"heavymeta.art/hvym/internal/jwt"
+	"heavymeta.art/hvym/internal/jwt/rejection"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
@@ -71,7 +72,7 @@ func untilExpiry(d *delegation.Delegation, run runFunc) runFunc {
 		defer cancel()
 		err := run(valid)
 		if err == nil && ctx.Err() == nil && valid.Err() != nil {
-			return &DelegationError{DelegationEnded, fmt.Errorf("the delegation expired at %s", d.Expires.Format(time.RFC3339))}
+			return &DelegationError{DelegationEnded, rejection.Errorf(jwt.ReasonExpired, "the delegation expired at %s", d.Expires.Format(time.RFC3339))}
 		}
 		if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok && (refusal.Code == delegation.CodeRevoked || refusal.Code == delegation.CodeUnusable) {
 			return &DelegationError{DelegationEnded, err}

@@ -3,6 +3,7 @@ package agent
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"heavymeta.art/hvym/internal/account/invite"
@@ -21,7 +22,7 @@ func afterInvite(options client.Options, token string, run runFunc) runFunc {
 	}
 	return func(ctx context.Context) error {
 		if _, err := invite.Issuer(token); err != nil {
-			return err
+			return fmt.Errorf("cannot read the invite: %w", err)
 		}
 		for failures := 0; ; failures++ {
 			switch err := redeem(ctx, options, token); {

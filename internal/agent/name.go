@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"heavymeta.art/hvym/internal/account/names"
@@ -30,6 +31,7 @@ type nameClaimer struct {
 
 	firstOnline func()        // called whenever a service is online
 	tried       chan struct{} // closed after the first attempt; Online events wait for it
+	refused     atomic.Bool   // the first attempt was refused, so no service is reported as online
 
 	mu        sync.Mutex
 	latest    client.Event // the last Online
@@ -91,6 +93,7 @@ func (n *nameClaimer) claimLater(ctx context.Context, online <-chan struct{}) er
 	for first := true; ; first = false {
 		err := n.claimWhereOnline(ctx)
 		if err == nil || refusesName(err) {
+			n.refused.Store(first && err != nil)
 			return err
 		}
 		if tried(); first && ctx.Err() == nil {
@@ -175,6 +178,9 @@ func (n *nameClaimer) report(e client.Event) {
 		}
 		n.mu.Unlock()
 	}
+	if (e.Kind == client.Online || e.Kind == client.Offline) && n.refused.Load() {
+		return
+	}
 	n.options.OnEvent(e)
 }
 
@@ -185,14 +191,13 @@ func (n *nameClaimer) announce() {
 			continue
 		}
 		n.announced[e.Service] = true
-		scheme, host, _ := strings.Cut(e.URL, "://")
-		_, domain, _ := strings.Cut(host, ".")
+		scheme, _, _ := strings.Cut(e.URL, "://")
 		label := n.name
 		if e.Service != tunnel.DefaultService {
 			label += "--" + e.Service
 		}
 		if scheme == "http" || scheme == "https" {
-			n.options.OnEvent(client.Event{Kind: client.Named, Service: e.Service, URL: scheme + "://" + label + "." + domain})
+			n.options.OnEvent(client.Event{Kind: client.Named, Service: e.Service, URL: scheme + "://" + label + "." + relayDomain(e.URL)})
 		}
 	}
 	n.waiting = nil

@@ -41,11 +41,8 @@ func Open(path, private string) (*Folder, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := checkShareable(path, private); err != nil {
-		if pathErr, ok := errors.AsType[*os.PathError](err); ok {
-			err = pathErr.Err
-		}
-		return nil, fmt.Errorf("cannot serve the folder %s: %w", path, err)
+	if err := Check(path, private); err != nil {
+		return nil, err
 	}
 	root, err := os.OpenRoot(path)
 	if err != nil {
@@ -65,6 +62,21 @@ func (f *Folder) String() string { return "the folder " + f.path }
 func (f *Folder) Close() error {
 	f.CloseIdleConnections()
 	return errors.Join(f.server.Close(), f.root.Close())
+}
+
+// Check returns the error that Open gives for a folder that is missing or overlaps home.
+func Check(path, private string) error {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return err
+	}
+	if err := checkShareable(path, private); err != nil {
+		if pathErr, ok := errors.AsType[*os.PathError](err); ok {
+			err = pathErr.Err
+		}
+		return fmt.Errorf("cannot serve the folder %s: %w", path, err)
+	}
+	return nil
 }
 
 func checkShareable(path, private string) error {

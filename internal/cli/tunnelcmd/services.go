@@ -66,6 +66,13 @@ func (u *tunnelUp) flaggedServices(cmd *cobra.Command) (specs []tunnelconfig.Spe
 	}
 	// An option for targets is meant for the services that can take it. If none can, it stays, and is refused later.
 	anyHTTP, anyHTTPS := slices.ContainsFunc(specs, tunnelconfig.Spec.IsHTTPTarget), slices.ContainsFunc(specs, tunnelconfig.Spec.IsHTTPS)
+	if !anyHTTP && u.flagged.HostHeader != "" && u.flagged.Dir != "" && len(u.exposed) > 0 {
+		// The first release ran this command line, so it stays valid.
+		u.app.Notef("--host-header changes nothing for a folder or a tcp:// target")
+		for i := range specs {
+			specs[i].HostHeader = ""
+		}
+	}
 	for i, spec := range specs {
 		if anyHTTP && !spec.IsHTTPTarget() {
 			specs[i].HostHeader, specs[i].RewriteOrigin = "", false

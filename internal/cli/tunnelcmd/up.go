@@ -13,6 +13,7 @@ import (
 	"heavymeta.art/hvym"
 	"heavymeta.art/hvym/internal/account/names"
 	"heavymeta.art/hvym/internal/agent"
+	"heavymeta.art/hvym/internal/agent/folder"
 	"heavymeta.art/hvym/internal/bridge/tunnler/tunnlerclient"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/relayflags"
@@ -161,6 +162,15 @@ func (u *tunnelUp) loadConfig(cmd *cobra.Command, display *tunnelDisplay) (confi
 	// Only pins and folders need the home, and a run on HVYM_SECRET with the built-in relay may have none.
 	if config.Home, err = a.Home(); err != nil && (!display.local || slices.ContainsFunc(u.specs, func(s tunnelconfig.Spec) bool { return s.Dir != "" })) {
 		return config, err
+	}
+	// Now, so that a mistyped folder does not leave a new key behind.
+	for _, spec := range u.specs {
+		if spec.Dir == "" {
+			continue
+		}
+		if err := folder.Check(spec.Dir, config.Home); err != nil {
+			return config, err
+		}
 	}
 	if cmd.Flags().Changed("invite") {
 		if config.Invite, err = relayflags.ReadInvite(a, u.invite); err != nil {

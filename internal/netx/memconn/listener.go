@@ -33,7 +33,7 @@ func (l *Listener) Dial(ctx context.Context, from net.Addr) (net.Conn, error) {
 	case l.conns <- far:
 		return near, nil
 	case <-l.closed:
-		return nil, net.ErrClosed
+		return nil, &net.OpError{Op: "dial", Net: l.addr.Network(), Err: net.ErrClosed}
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
