@@ -1,6 +1,6 @@
 // Package agent puts local services online: it is all that `hvym tunnel up` and package hvym do.
 //
-// Start at [Start]. check.go refuses options that cannot work together, and
+// Begin at [Start]. check.go refuses options that cannot work together, and
 // service.go builds each service from its target and its protections. invite.go,
 // name.go and delegation.go each wrap the client's run with one feature.
 package agent
@@ -28,7 +28,7 @@ type Options struct {
 	Name, Invite, Delegation string
 
 	// Home is hvym's own directory, and Secrets are the files that hold keys or
-	// passwords. A folder that would give either away is refused.
+	// passwords. A folder that would expose either is refused.
 	Home    string
 	Secrets []folder.Secret
 	// Probe warns at the start of each target that does not answer.

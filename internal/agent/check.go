@@ -139,7 +139,7 @@ func (s Service) check(bearer, delegated bool) error {
 		{byKey && !s.isHTTP(), OptionAllowVisitors, "", notForTCP},
 		{s.AllowPreflight && !s.isHTTP(), OptionAllowPreflight, "", notForTCP},
 		{password && byKey, OptionBasicAuth, OptionAllowVisitors, "and %s cannot both apply: a request has one Authorization header"},
-		{password && !isUserName(s.BasicAuth.User), OptionBasicAuth, "", "needs a user's name, with no colon or password"},
+		{password && !isUserName(s.BasicAuth.User), OptionBasicAuth, "", "needs a user name alone, with no colon or password"},
 
 		{s.HostHeader != "" && !s.hasHTTPTarget(), OptionHostHeader, "", needsTarget},
 		{!httpguts.ValidHostHeader(s.HostHeader), OptionHostHeader, "", `takes "rewrite" or a host name`},

@@ -35,13 +35,13 @@ func afterInvite(options client.Options, token string, run runFunc) runFunc {
 			default:
 				wait := client.RetryBackoff.Jittered(failures)
 				options.OnEvent(client.Event{Kind: client.Retrying, Err: err, Duration: wait})
-				_ = backoff.Sleep(ctx, wait) // the next turn notices the end of ctx
+				_ = backoff.Sleep(ctx, wait) // the next attempt notices if ctx has ended
 			}
 		}
 	}
 }
 
-// redeem accepts a used or expired invite if the key is admitted already, so that the same options serve every start.
+// redeem makes one attempt. It accepts a used or expired invite if the key is admitted already, so that the same options serve every start.
 func redeem(ctx context.Context, options client.Options, token string) error {
 	ctx, cancel := context.WithTimeout(ctx, redeemTimeout)
 	defer cancel()

@@ -20,7 +20,7 @@ import (
 // claimTimeout bounds one attempt to get the name, and is also the wait before the next.
 const claimTimeout = 5 * time.Second
 
-// A nameClaimer gets a tunnel its short name. It does so once in a run, so that a
+// A nameClaimer claims a tunnel's short name. It does so once in a run, so that a
 // reconnection never takes back a name that was released.
 //
 // With one relay, it claims the name before the client connects. With several it cannot
@@ -58,7 +58,7 @@ func newNamedClient(options client.Options, name string) (runFunc, error) {
 }
 
 func (n *nameClaimer) run(ctx context.Context, c *client.Client, online <-chan struct{}) error {
-	// Where the relay is certain, a name that is refused puts nothing online. Other failures are the client's to judge.
+	// Where the relay is certain, a name that is refused puts nothing online. The client deals with other failures.
 	if len(n.options.MoreRelays) == 0 && !n.options.NeedsLocator() {
 		if err := n.claim(ctx, n.options); refusesName(err) {
 			return err
@@ -81,7 +81,7 @@ func (n *nameClaimer) run(ctx context.Context, c *client.Client, online <-chan s
 	return errors.Join(err, <-refused)
 }
 
-// claimLater tries from when the relay is there until it says yes or no.
+// claimLater waits until a service is online, then tries until the relay grants or refuses the name.
 func (n *nameClaimer) claimLater(ctx context.Context, online <-chan struct{}) error {
 	tried := sync.OnceFunc(func() { close(n.tried) })
 	defer tried()
@@ -112,7 +112,8 @@ func (r NameRefusal) Unwrap() error { return r.error }
 
 func refusesName(err error) bool { return errors.As(err, new(NameRefusal)) }
 
-// claimWhereOnline expects the address that the tunnel's link proved, so that it pins nothing.
+// claimWhereOnline claims the name at the relay in use. It expects the
+// address that the tunnel's link proved, so that it pins nothing.
 func (n *nameClaimer) claimWhereOnline(ctx context.Context) (err error) {
 	n.mu.Lock()
 	online := n.latest

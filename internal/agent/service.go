@@ -80,7 +80,7 @@ func (b *builder) openFolder(dir string) (*folder.Folder, error) {
 		return nil, err
 	}
 	b.folders = append(b.folders, shared)
-	if err := shared.Withhold(b.options.Secrets); err != nil {
+	if err := shared.Exclude(b.options.Secrets); err != nil {
 		return nil, fmt.Errorf("cannot serve %s: %w", shared, err)
 	}
 	return shared, nil

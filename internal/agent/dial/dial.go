@@ -1,4 +1,4 @@
-// Package dial connects to one private service, again and again, over a link that it keeps alive.
+// Package dial connects to one private service, any number of times, over a link that it keeps alive.
 //
 // Start at [Open]. listen.go offers the service at a local port, and conn.go as a single net.Conn.
 package dial
@@ -18,7 +18,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/private"
 )
 
-// A relay needs a moment to free the place of a connection that has just ended.
+// A relay needs a moment to stop counting a connection that has just ended.
 // The waits of maxBusyRetries add up to 5 s.
 var busyBackoff = backoff.Policy{First: 10 * time.Millisecond, Max: 3 * time.Second}
 
@@ -77,7 +77,7 @@ func (d *Dialer) dialWhenFree(ctx context.Context) (net.Conn, error) {
 		conn, err := d.Dial(ctx)
 		wait := busyBackoff.First
 		switch {
-		case errors.Is(err, mux.ErrBusy): // our own link, which frees a place within a round trip
+		case errors.Is(err, mux.ErrBusy): // our own link, which has room again within a round trip
 		case errors.Is(err, private.ErrBusy) && retries < maxBusyRetries:
 			wait = busyBackoff.Delay(retries)
 			retries++

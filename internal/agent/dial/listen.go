@@ -19,13 +19,13 @@ const (
 )
 
 // Serve joins each connection that listener accepts to a new one to the service, until
-// ctx ends. warn hears of each connection that fails. Serve closes listener.
+// ctx ends. warn is called for each connection that fails. Serve closes listener.
 func (d *Dialer) Serve(ctx context.Context, listener net.Listener, warn func(error)) {
 	defer listener.Close()
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	for places := make(chan struct{}, maxConnections); ; {
+	for slots := make(chan struct{}, maxConnections); ; {
 		select {
-		case places <- struct{}{}:
+		case slots <- struct{}{}:
 		case <-ctx.Done():
 			return
 		}
@@ -35,11 +35,11 @@ func (d *Dialer) Serve(ctx context.Context, listener net.Listener, warn func(err
 		} else if err != nil {
 			warn(err)
 			_ = backoff.Sleep(ctx, acceptPause)
-			<-places
+			<-slots
 			continue
 		}
 		go func() {
-			defer func() { <-places }()
+			defer func() { <-slots }()
 			if err := d.join(ctx, local); err != nil && ctx.Err() == nil {
 				warn(err)
 			}

@@ -1,5 +1,5 @@
 // Package folder serves the files of one directory over HTTP, inside the
-// process: no port is opened, so nothing can go round a tunnel's protection.
+// process: no port is opened, so nothing can bypass a tunnel's protection.
 //
 // Start at [Open]. resolve.go decides what a path may reach, and secret.go
 // keeps the process's own secret files out of it.
@@ -21,8 +21,8 @@ import (
 	"heavymeta.art/hvym/internal/netx/memconn"
 )
 
-// ErrPrivate is the cause when a folder would give away the private directory.
-var ErrPrivate = errors.New("it overlaps hvym's own directory, which holds your keys")
+// ErrOverlapsHome means that a folder contains hvym's own directory, or lies inside it.
+var ErrOverlapsHome = errors.New("it overlaps hvym's own directory, which holds your keys")
 
 // A Folder answers requests as a target.Transport does. It is safe for concurrent use.
 type Folder struct {
@@ -35,13 +35,13 @@ type Folder struct {
 }
 
 // Open starts to serve path. It refuses a folder that contains the directory
-// private, which need not exist yet, or lies inside it. private may be empty.
-func Open(path, private string) (*Folder, error) {
+// home, which need not exist yet, or lies inside it. private may be empty.
+func Open(path, home string) (*Folder, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {
 		return nil, err
 	}
-	if err := Check(path, private); err != nil {
+	if err := Check(path, home); err != nil {
 		return nil, err
 	}
 	root, err := os.OpenRoot(path)
@@ -65,12 +65,12 @@ func (f *Folder) Close() error {
 }
 
 // Check returns the error that Open gives for a folder that is missing or overlaps home.
-func Check(path, private string) error {
+func Check(path, home string) error {
 	path, err := filepath.Abs(path)
 	if err != nil {
 		return err
 	}
-	if err := checkShareable(path, private); err != nil {
+	if err := checkShareable(path, home); err != nil {
 		if pathErr, ok := errors.AsType[*os.PathError](err); ok {
 			err = pathErr.Err
 		}
@@ -79,20 +79,20 @@ func Check(path, private string) error {
 	return nil
 }
 
-func checkShareable(path, private string) error {
+func checkShareable(path, home string) error {
 	info, err := os.Stat(path)
 	if err != nil {
 		return err
 	} else if !info.IsDir() {
 		return errors.New("it is not a directory")
 	}
-	if private != "" && (within(private, path) || within(path, private)) {
-		return ErrPrivate
+	if home != "" && (within(home, path) || within(path, home)) {
+		return ErrOverlapsHome
 	}
 	return nil
 }
 
-// within compares files and not names, which links and letter case would defeat.
+// within reports whether inner is outer or lies below it. It compares files and not names, which links and letter case would defeat.
 func within(inner, outer string) bool {
 	want, err := os.Stat(outer)
 	if err != nil {

@@ -128,7 +128,7 @@ func TestListing(t *testing.T) {
 func TestOpenRefuses(t *testing.T) {
 	www := sample(t).path
 	for _, c := range [][2]string{{"", "site"}, {"", "not/yet"}, {"site", ""}, {"site", "alias/new"}, {"alias", "site"}} {
-		if _, err := Open(filepath.Join(www, c[0]), filepath.Join(www, c[1])); !errors.Is(err, ErrPrivate) {
+		if _, err := Open(filepath.Join(www, c[0]), filepath.Join(www, c[1])); !errors.Is(err, ErrOverlapsHome) {
 			t.Errorf("%q: %v", c, err)
 		}
 	}
@@ -158,7 +158,7 @@ func TestAFolderWithASecretIsRefused(t *testing.T) {
 	} {
 		secret := secretAt(t, path)
 		for _, secret := range []Secret{secret, {Info: secret.Info}} {
-			if err := f.Withhold([]Secret{secretAt(t, "outside"), secret}); errors.As(err, new(*ExposedError)) != exposed {
+			if err := f.Exclude([]Secret{secretAt(t, "outside"), secret}); errors.As(err, new(*ExposedError)) != exposed {
 				t.Errorf("%s, known as %q: got %v", path, secret.Path, err)
 			}
 		}
@@ -167,7 +167,7 @@ func TestAFolderWithASecretIsRefused(t *testing.T) {
 
 func TestASecretThatEntersLaterIsNotServed(t *testing.T) {
 	f := sample(t)
-	check(t, f.Withhold([]Secret{secretAt(t, "outside")}))
+	check(t, f.Exclude([]Secret{secretAt(t, "outside")}))
 	want := func(name string, served bool) {
 		t.Helper()
 		if _, _, err := f.resolve(name); (err == nil) != served {

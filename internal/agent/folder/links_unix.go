@@ -7,8 +7,8 @@ import (
 	"syscall"
 )
 
-// mayHaveOtherNames reports whether a file may have hard links.
-func mayHaveOtherNames(info fs.FileInfo) bool {
+// mayHaveHardLinks reports whether a file may have hard links.
+func mayHaveHardLinks(info fs.FileInfo) bool {
 	stat, ok := info.Sys().(*syscall.Stat_t)
 	return !ok || stat.Nlink > 1
 }

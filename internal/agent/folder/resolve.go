@@ -18,10 +18,10 @@ func hidden(name string) bool {
 	return strings.HasPrefix(name, ".") || runtime.GOOS == "windows" && strings.ContainsAny(name, `\:~`)
 }
 
-// resolve returns the name without links of a file or directory that visitors may fetch.
+// resolve follows the symbolic links in name, and fails unless visitors may fetch the result.
 func (f *Folder) resolve(name string) (string, fs.FileInfo, error) {
 	name, info, err := f.follow(name)
-	if err == nil && f.withholds(info) {
+	if err == nil && f.isSecret(info) {
 		return "", nil, fs.ErrNotExist
 	}
 	return name, info, err

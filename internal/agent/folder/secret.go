@@ -31,9 +31,9 @@ func (e *ExposedError) Error() string {
 	return fmt.Sprintf("visitors could fetch the secret in %s as %s", e.Secret.Path, e.Found)
 }
 
-// Withhold returns an *ExposedError if the folder holds one of secrets. From
+// Exclude returns an *ExposedError if the folder holds one of secrets. From
 // now on they get 404, which covers a link or mount that is made later or not found.
-func (f *Folder) Withhold(secrets []Secret) error {
+func (f *Folder) Exclude(secrets []Secret) error {
 	f.secrets.Store(&secrets)
 	base, err := filepath.EvalSymlinks(f.path)
 	if err != nil {
@@ -44,7 +44,7 @@ func (f *Folder) Withhold(secrets []Secret) error {
 		path, known := secret.realPath()
 		if known && f.serves(base, path) {
 			return &ExposedError{secret, path}
-		} else if !known || mayHaveOtherNames(secret.Info) {
+		} else if !known || mayHaveHardLinks(secret.Info) {
 			sought = append(sought, secret)
 		}
 	}
@@ -67,12 +67,12 @@ func (s Secret) isAt(path string) bool {
 	return err == nil && os.SameFile(info, s.Info)
 }
 
-// is tells the secret from a new file that got its inode after it was deleted.
+// is reports whether info is the secret, and not a new file that got its inode after it was deleted.
 func (s Secret) is(info fs.FileInfo) bool {
 	return os.SameFile(info, s.Info) && (info.ModTime().Equal(s.Info.ModTime()) && info.Size() == s.Info.Size() || s.isAt(s.Path))
 }
 
-func (f *Folder) withholds(info fs.FileInfo) bool {
+func (f *Folder) isSecret(info fs.FileInfo) bool {
 	secrets := f.secrets.Load()
 	return secrets != nil && slices.ContainsFunc(*secrets, func(s Secret) bool { return s.is(info) })
 }
@@ -86,7 +86,7 @@ func (f *Folder) serves(base, path string) bool {
 	return err == nil
 }
 
-// search follows no symbolic link, since one that is served leads to a file that it visits anyway.
+// search looks below base for a secret. It follows no symbolic link, since one that is served leads to a file that it visits anyway.
 func search(base string, secrets []Secret) error {
 	deadline := time.Now().Add(searchLimit)
 	return filepath.WalkDir(base, func(path string, entry fs.DirEntry, err error) error {

@@ -55,13 +55,13 @@ type Config struct {
 	Dial func(ctx context.Context, visitor netip.AddrPort) (net.Conn, error)
 }
 
-// An InProcess service has no port. String says what it is, for people.
+// An InProcess service has no port. String describes it in messages.
 type InProcess interface {
 	target.Transport
 	fmt.Stringer
 }
 
-// Destination says for people where the service's visitors go.
+// Destination describes, for messages, where the service's visitors go.
 func (c *Config) Destination() string {
 	if c.InProcess != nil {
 		return c.InProcess.String()
@@ -79,9 +79,9 @@ type forwarder struct {
 	report    func(client.Event)
 	answer    func(*http.Request) *http.Response // forward, behind the adapters
 
-	fault    atomic.Int64   // the latest target.Fault, so that an outage is reported once
-	answered atomic.Bool    // the target has worked at least once
-	denials  rate.Sometimes // so that strangers cannot flood the output
+	fault           atomic.Int64   // the latest target.Fault, so that an outage is reported once
+	answered        atomic.Bool    // the target has worked at least once
+	refusalWarnings rate.Sometimes // so that strangers cannot flood the output
 
 	stopProbe context.CancelFunc
 	probing   sync.WaitGroup
@@ -96,7 +96,7 @@ func (c *Config) Start(name string, report func(client.Event)) client.Handler {
 	f.transport = f.Target.Transport(target.TLSOptions{Site: f.HostHeader, Insecure: f.Insecure})
 	f.rules = rewrite.Rules{Target: f.Target, Host: f.HostHeader, Origin: f.RewriteOrigin}
 	if f.Gate != nil {
-		f.kind, f.denials.Interval = tunnel.Private, time.Second
+		f.kind, f.refusalWarnings.Interval = tunnel.Private, time.Second
 	} else if f.Target.Scheme == target.TCP {
 		f.kind = tunnel.TCP
 	}

@@ -18,18 +18,18 @@ func (f *forwarder) startProbe() {
 		if conn, err := f.Target.Dial(ctx); err == nil {
 			_ = conn.Close()
 		} else if ctx.Err() == nil {
-			f.noteOutcome(ctx, err)
+			f.recordOutcome(ctx, err)
 		}
 	})
 }
 
-// noteOutcome warns once for each run of failures with the same cause.
-func (f *forwarder) noteOutcome(ctx context.Context, err error) {
+// recordOutcome warns once for each run of failures with the same cause.
+func (f *forwarder) recordOutcome(ctx context.Context, err error) {
 	fault := target.FaultOf(err)
 	if err == nil {
 		f.answered.Store(true)
 	}
-	if !f.isNew(fault) {
+	if !f.recordFault(fault) {
 		return
 	}
 	if f.InProcess != nil {
@@ -42,9 +42,9 @@ func (f *forwarder) noteOutcome(ctx context.Context, err error) {
 	f.warn(&target.FaultError{Target: f.Target, Fault: fault, Err: err})
 }
 
-// noteComplaint reads a piece of a 400's body.
-func (f *forwarder) noteComplaint(body []byte) {
-	if target.ComplainsOfPlainHTTP(body) && f.isNew(target.SpeaksTLS) {
+// checkBadRequestBody warns if this piece of a 400's body says that the target wants HTTPS.
+func (f *forwarder) checkBadRequestBody(body []byte) {
+	if target.ComplainsOfPlainHTTP(body) && f.recordFault(target.SpeaksTLS) {
 		f.warn(&target.FaultError{Target: f.Target, Fault: target.SpeaksTLS})
 	}
 }
@@ -54,7 +54,8 @@ func (f *forwarder) mayBeTLS() bool {
 	return f.kind == tunnel.HTTP && f.InProcess == nil && f.Target.Scheme != target.HTTPS && !f.answered.Load()
 }
 
-func (f *forwarder) isNew(fault target.Fault) bool {
+// recordFault stores fault, and reports whether it is a new one to warn of.
+func (f *forwarder) recordFault(fault target.Fault) bool {
 	return f.fault.Swap(int64(fault)) != int64(fault) && fault != target.NoFault
 }
 

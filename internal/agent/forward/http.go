@@ -16,7 +16,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )
 
-// The pages name no local address: visitors are strangers.
+// These error pages leave out the target's address, since anyone may see them.
 var (
 	pageServiceDown = &page.Page{
 		Status: http.StatusBadGateway, Reason: "service_down",
@@ -73,21 +73,22 @@ func (f *forwarder) Respond(req *http.Request, adapt client.Adapter) *http.Respo
 	}
 	event.Status, event.Duration = resp.StatusCode, time.Since(started)
 	f.report(event)
-	if req.Method != http.MethodHead && mayBeCut(resp) {
+	if req.Method != http.MethodHead && hasPendingBody(resp) {
 		resp.Body = f.watchForAbandonment(resp.Body, req, event, started)
 	}
 	return resp
 }
 
-// mayBeCut reports whether some of a response's body has yet to arrive.
-func mayBeCut(resp *http.Response) bool {
+// hasPendingBody reports whether some of a response's body has yet to arrive.
+func hasPendingBody(resp *http.Response) bool {
 	return resp.Body != http.NoBody && resp.StatusCode != http.StatusSwitchingProtocols &&
 		(resp.ContentLength < 0 || resp.ContentLength > int64(httpproxy.Buffered(resp.Body)))
 }
 
-// watchForAbandonment is a function of its own so that other requests need not allocate what it keeps.
+// watchForAbandonment reports the request as abandoned if body is closed early. It is
+// a function of its own so that other requests need not allocate what its closure keeps.
 func (f *forwarder) watchForAbandonment(body io.ReadCloser, req *http.Request, event client.Event, started time.Time) io.ReadCloser {
-	return &watchedBody{ReadCloser: body, cut: func() { f.reportAbandoned(req, event, started) }}
+	return &watchedBody{ReadCloser: body, onCut: func() { f.reportAbandoned(req, event, started) }}
 }
 
 func (f *forwarder) reportAbandoned(req *http.Request, event client.Event, started time.Time) bool {
@@ -98,25 +99,25 @@ func (f *forwarder) reportAbandoned(req *http.Request, event client.Event, start
 	return event.Err != nil
 }
 
-// A watchedBody shows its pieces to see, if that is set, and calls cut if it is closed before its end.
+// A watchedBody calls onRead with each piece, and onCut if it is closed before its end. Either may be nil.
 type watchedBody struct {
 	io.ReadCloser
-	see   func([]byte)
-	cut   func()
-	ended bool
+	onRead func([]byte)
+	onCut  func()
+	ended  bool
 }
 
 func (b *watchedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
-	if b.ended = errors.Is(err, io.EOF); b.see != nil {
-		b.see(p[:n])
+	if b.ended = errors.Is(err, io.EOF); b.onRead != nil {
+		b.onRead(p[:n])
 	}
 	return n, err
 }
 
 func (b *watchedBody) Close() error {
-	if !b.ended && b.cut != nil {
-		b.cut()
+	if !b.ended && b.onCut != nil {
+		b.onCut()
 	}
 	return b.ReadCloser.Close()
 }
@@ -128,9 +129,9 @@ func (f *forwarder) forward(req *http.Request) *http.Response {
 	switch {
 	case req.Context().Err() != nil: // the visitor has left, and the service is not at fault
 	case err == nil && resp.StatusCode == http.StatusBadRequest && f.mayBeTLS():
-		resp.Body = &watchedBody{ReadCloser: resp.Body, see: f.noteComplaint}
+		resp.Body = &watchedBody{ReadCloser: resp.Body, onRead: f.checkBadRequestBody}
 	default:
-		f.noteOutcome(req.Context(), err)
+		f.recordOutcome(req.Context(), err)
 	}
 	switch {
 	case err == nil:

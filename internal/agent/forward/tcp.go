@@ -33,7 +33,7 @@ func (f *forwarder) servePrivate(stream *mux.Stream, header tunnel.StreamHeader)
 	ctx := stream.Context()
 	err := f.Gate.Serve(ctx, stream, func(peer identity.Address) (net.Conn, error) { return f.connect(ctx, header.Visitor, peer) })
 	if err != nil {
-		f.denials.Do(func() { f.warn(fmt.Errorf("%s refused a dialler: %w", f.name, err)) })
+		f.refusalWarnings.Do(func() { f.warn(fmt.Errorf("%s refused a dialler: %w", f.name, err)) })
 	}
 }
 
@@ -46,7 +46,7 @@ func (f *forwarder) connect(ctx context.Context, visitor netip.AddrPort, key ide
 	}
 	service, err := f.Target.Dial(ctx)
 	if ctx.Err() == nil {
-		f.noteOutcome(ctx, err)
+		f.recordOutcome(ctx, err)
 	}
 	if err != nil {
 		return nil, err

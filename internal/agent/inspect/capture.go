@@ -12,8 +12,8 @@ import (
 	"heavymeta.art/hvym/internal/netx/page"
 )
 
-// rescuePatience is how long the page for a service that is down waits for the request's body.
-const rescuePatience = 500 * time.Millisecond
+// unreadBodyTimeout is how long the page for a service that is down waits for the request's body.
+const unreadBodyTimeout = 500 * time.Millisecond
 
 // A capture is one request and its response.
 type capture struct {
@@ -75,15 +75,15 @@ func (in *Inspector) begin(s *service, req *http.Request, forward Forward, repla
 	in.lastID++
 	c.id, s.forward = in.lastID, forward
 	in.captures = append(in.captures, c)
-	in.charge(c, bytes+len(c.method)+len(c.target)+len(c.host))
+	in.countBytes(c, bytes+len(c.method)+len(c.target)+len(c.host))
 	return c
 }
 
-// pass forwards a request, and taps both bodies.
+// pass forwards a request, and records both bodies.
 func (in *Inspector) pass(c *capture, req *http.Request, forward Forward) *http.Response {
 	var sent *upload
 	if !isEmpty(req.Body, req.ContentLength) {
-		sent = &upload{tap: tap{in, c, &c.request, req.Body, req.ContentLength, req}}
+		sent = &upload{recorder: recorder{in, c, &c.request, req.Body, req.ContentLength, req}}
 		req.Body = sent
 	}
 	resp := forward(req)
@@ -92,16 +92,16 @@ func (in *Inspector) pass(c *capture, req *http.Request, forward Forward) *http.
 		in.mu.Lock()
 		defer in.mu.Unlock()
 		c.done, c.duration, c.abandoned = true, wait, why
-		in.touch()
+		in.notifyChange()
 		return resp
 	}
 	if sent != nil && resp.StatusCode == http.StatusBadGateway && resp.Header.Get(page.ReasonHeader) != "" {
-		sent.rescue()
+		sent.captureUnread()
 	}
 	// The body of a 101 is the connection itself, and stays as it is.
 	done := resp.StatusCode == http.StatusSwitchingProtocols || c.method == http.MethodHead || resp.Body == http.NoBody
 	if !done {
-		resp.Body = &tap{in, c, &c.response, resp.Body, resp.ContentLength, req}
+		resp.Body = &recorder{in, c, &c.response, resp.Body, resp.ContentLength, req}
 	}
 	headers, bytes := flatten(resp.Header)
 	in.mu.Lock()
@@ -112,12 +112,12 @@ func (in *Inspector) pass(c *capture, req *http.Request, forward Forward) *http.
 	if !c.dropped {
 		c.response = content{headers: headers, ended: done}
 	}
-	in.charge(c, bytes)
+	in.countBytes(c, bytes)
 	return resp
 }
 
-// A tap copies the start of a body as it is read.
-type tap struct {
+// A recorder copies the start of a body as it is read.
+type recorder struct {
 	in      *Inspector
 	capture *capture
 	content *content
@@ -126,7 +126,7 @@ type tap struct {
 	req     *http.Request
 }
 
-func (t *tap) Read(p []byte) (int, error) {
+func (t *recorder) Read(p []byte) (int, error) {
 	n, err := t.source.Read(p)
 	t.in.mu.Lock()
 	defer t.in.mu.Unlock()
@@ -138,23 +138,23 @@ func (t *tap) Read(p []byte) (int, error) {
 		if m.ended || err != nil {
 			t.finish()
 		}
-		t.in.charge(t.capture, cap(m.data)-before)
+		t.in.countBytes(t.capture, cap(m.data)-before)
 	}
 	return n, err
 }
 
 // finish needs in.mu.
-func (t *tap) finish() {
+func (t *recorder) finish() {
 	if c := t.capture; t.content == &c.response && !c.done {
 		c.done, c.duration = true, time.Since(c.start)
 		if !c.response.ended {
 			c.abandoned = forwarding.WhyAbandoned(t.req)
 		}
-		t.in.touch()
+		t.in.notifyChange()
 	}
 }
 
-func (t *tap) Close() error {
+func (t *recorder) Close() error {
 	t.in.mu.Lock()
 	t.finish()
 	t.in.mu.Unlock()
@@ -162,11 +162,11 @@ func (t *tap) Close() error {
 }
 
 // Buffered lets httpproxy still send a head and a small body in one write.
-func (t *tap) Buffered() int { return httpproxy.Buffered(t.source) }
+func (t *recorder) Buffered() int { return httpproxy.Buffered(t.source) }
 
-// An upload is the tap on a request's body. Whoever reads it first has it alone.
+// An upload records a request's body. Only its first reader, the service or captureUnread, gets the data.
 type upload struct {
-	tap
+	recorder
 	reader atomic.Int32
 }
 
@@ -180,21 +180,21 @@ func (u *upload) Read(p []byte) (int, error) {
 	if u.reader.CompareAndSwap(readByNobody, readByService); u.reader.Load() != readByService {
 		return 0, http.ErrBodyReadAfterClose
 	}
-	return u.tap.Read(p)
+	return u.recorder.Read(p)
 }
 
-// rescue reads a body that no service was there to take: that webhook is the one most worth replaying.
-func (u *upload) rescue() {
+// captureUnread reads the body of a request whose service is down, so that it can be replayed later.
+func (u *upload) captureUnread() {
 	if u.length > maxBody || !u.reader.CompareAndSwap(readByNobody, readByRescue) {
 		return
 	}
 	done := make(chan struct{})
 	go func() { // ends with the visitor's stream at the latest
 		defer close(done)
-		_, _ = io.CopyN(io.Discard, &u.tap, maxBody+1)
+		_, _ = io.CopyN(io.Discard, &u.recorder, maxBody+1)
 	}()
 	select {
 	case <-done:
-	case <-time.After(rescuePatience):
+	case <-time.After(unreadBodyTimeout):
 	}
 }

@@ -9,13 +9,13 @@ import (
 // maxListedPath keeps the list light.
 const maxListedPath = 300
 
-func (shot snapshot) list() List {
-	list := List{Version: shot.version, Tunnels: []Tunnel{}, Requests: make([]Summary, len(shot.captures))}
-	for _, t := range shot.tunnels() {
+func (snap snapshot) list() List {
+	list := List{Version: snap.version, Tunnels: []Tunnel{}, Requests: make([]Summary, len(snap.captures))}
+	for _, t := range snap.tunnels() {
 		list.Tunnels = append(list.Tunnels, Tunnel{Service: serviceOf(t.Name), URL: t.PublicURL, Target: t.Config.Addr})
 	}
-	for i := range shot.captures {
-		line := shot.captures[i].summary()
+	for i := range snap.captures {
+		line := snap.captures[i].summary()
 		line.Method, line.Path = shorten(line.Method), shorten(line.Path)
 		list.Requests[i] = line
 	}
@@ -53,7 +53,7 @@ func (c *capture) origin() string {
 func (c *capture) detail() Detail {
 	_, query, _ := strings.Cut(c.target, "?")
 	d := Detail{
-		Summary: c.summary(), URL: c.origin() + c.target, Query: parameters(query), NoReplay: c.obstacle(false),
+		Summary: c.summary(), URL: c.origin() + c.target, Query: parameters(query), NoReplay: c.whyNotReplayable(false),
 		Request: Message{sorted(c.request.headers, Field{"Host", c.host}), c.request.readable()},
 	}
 	if c.status != 0 {

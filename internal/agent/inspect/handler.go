@@ -54,7 +54,7 @@ func (in *Inspector) Handler(files fs.FS) http.Handler {
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Referrer-Policy", "same-origin")
 		header.Set("Cache-Control", "no-store")
-		if why := whyForeign(req); why != "" {
+		if why := whyDenied(req); why != "" {
 			writeJSON(w, http.StatusForbidden, fail(http.StatusForbidden, why))
 			return
 		}
@@ -62,8 +62,8 @@ func (in *Inspector) Handler(files fs.FS) http.Handler {
 	})
 }
 
-// whyForeign admits only this machine's programs and the page itself.
-func whyForeign(req *http.Request) string {
+// whyDenied returns "" for a request from this machine's programs or the page itself, and otherwise why it is denied.
+func whyDenied(req *http.Request) string {
 	host := (&url.URL{Host: req.Host}).Hostname()
 	address, _ := netip.ParseAddr(host)
 	origin, site := req.Header.Get("Origin"), req.Header.Get("Sec-Fetch-Site")
@@ -121,7 +121,7 @@ func writeJSON(w http.ResponseWriter, status int, value any) {
 	_ = json.NewEncoder(w).Encode(value) // the caller has left
 }
 
-// readJSON insists on the type, which no other site can send without asking first.
+// readJSON decodes the body. It requires the JSON content type, which another site cannot send without a CORS preflight.
 func readJSON(req *http.Request, value any) error {
 	if mediaType, _, _ := mime.ParseMediaType(req.Header.Get("Content-Type")); mediaType != "application/json" {
 		return fail(http.StatusUnsupportedMediaType, "Send JSON, with Content-Type: application/json.")

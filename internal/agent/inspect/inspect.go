@@ -1,8 +1,8 @@
 // Package inspect keeps a tunnel's latest HTTP requests in memory, and lets a
 // page and scripts on the same machine read and replay them.
 //
-// [Inspector.Adapter] captures, and [Inspector.Handler] serves. A request's path
-// only copies; all formatting waits until somebody looks.
+// [Inspector.Adapter] captures, and [Inspector.Handler] serves. While a request passes,
+// its bytes are only copied; they are formatted when somebody asks for them.
 package inspect
 
 import (
@@ -26,7 +26,7 @@ const (
 // A Forward sends a request to a service. It turns its failures into responses.
 type Forward = func(*http.Request) *http.Response
 
-// An Inspector is safe for concurrent use.
+// An Inspector holds the captured requests of one tunnel. It is safe for concurrent use.
 type Inspector struct {
 	replays chan struct{} // a slot for each in progress
 
@@ -77,13 +77,13 @@ func (in *Inspector) update(name string, change func(*service)) {
 	for _, s := range in.services {
 		if s.name == name {
 			change(s)
-			in.touch()
+			in.notifyChange()
 		}
 	}
 }
 
-// touch wakes those who wait for a change. It needs in.mu.
-func (in *Inspector) touch() {
+// notifyChange wakes those who wait for a change. It needs in.mu.
+func (in *Inspector) notifyChange() {
 	if in.version++; in.changed != nil {
 		close(in.changed)
 		in.changed = nil
@@ -108,8 +108,8 @@ func (in *Inspector) awaitChange(ctx context.Context, seen uint64) {
 	}
 }
 
-// charge counts bytes against c, and drops the oldest captures to stay within the limits. It needs in.mu.
-func (in *Inspector) charge(c *capture, bytes int) {
+// countBytes counts bytes against c, and drops the oldest captures to stay within the limits. It needs in.mu.
+func (in *Inspector) countBytes(c *capture, bytes int) {
 	if c.dropped {
 		return
 	}
@@ -118,7 +118,7 @@ func (in *Inspector) charge(c *capture, bytes int) {
 	for in.bytes > maxBytes || len(in.captures) > maxCaptures {
 		in.dropOldest()
 	}
-	in.touch()
+	in.notifyChange()
 }
 
 // dropOldest also empties the capture, which a stream may still refer to. It needs in.mu.
@@ -135,7 +135,7 @@ func (in *Inspector) clear() {
 	for len(in.captures) > 0 {
 		in.dropOldest()
 	}
-	in.touch()
+	in.notifyChange()
 }
 
 // A snapshot can be read without the lock, since kept bytes never change.
@@ -148,14 +148,14 @@ type snapshot struct {
 func (in *Inspector) snapshot() snapshot {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	shot := snapshot{version: in.version, captures: make([]capture, 0, len(in.captures))}
+	snap := snapshot{version: in.version, captures: make([]capture, 0, len(in.captures))}
 	for _, s := range in.services {
-		shot.services = append(shot.services, *s)
+		snap.services = append(snap.services, *s)
 	}
 	for _, c := range slices.Backward(in.captures) {
-		shot.captures = append(shot.captures, *c)
+		snap.captures = append(snap.captures, *c)
 	}
-	return shot
+	return snap
 }
 
 // find returns a copy of a capture.

@@ -57,9 +57,9 @@ type ngrokMessage struct {
 	Cut        bool        `json:"cut,omitempty"` // not in ngrok's
 }
 
-func (shot snapshot) tunnels() []ngrokTunnel {
+func (snap snapshot) tunnels() []ngrokTunnel {
 	tunnels := []ngrokTunnel{}
-	for _, s := range shot.services {
+	for _, s := range snap.services {
 		for _, t := range []ngrokTunnel{{Name: s.name + shortSuffix, PublicURL: s.shortURL}, {Name: s.name, PublicURL: s.url}} {
 			if s.url != "" && t.PublicURL != "" {
 				t.Proto, _, _ = strings.Cut(t.PublicURL, "://")

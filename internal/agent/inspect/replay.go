@@ -16,11 +16,11 @@ import (
 	"heavymeta.art/hvym/internal/netx/httpproxy"
 )
 
-// replayPatience ends a replay whose response does not.
-const replayPatience = time.Minute
+// replayTimeout is how long a replay may take, to the end of its response.
+const replayTimeout = time.Minute
 
-// obstacle says why c cannot be sent again, if it cannot.
-func (c *capture) obstacle(newBody bool) string {
+// whyNotReplayable says why c cannot be sent again, if it cannot.
+func (c *capture) whyNotReplayable(newBody bool) string {
 	switch {
 	case c.request.header("Upgrade") != "":
 		return "This request switches protocols, and what follows is not captured."
@@ -32,7 +32,7 @@ func (c *capture) obstacle(newBody bool) string {
 
 // edited returns the request that c holds, with edit applied.
 func (c *capture) edited(edit Edit) (*http.Request, error) {
-	if why := c.obstacle(edit.Body != nil); why != "" {
+	if why := c.whyNotReplayable(edit.Body != nil); why != "" {
 		return nil, fail(http.StatusConflict, why)
 	}
 	req := &http.Request{
@@ -100,7 +100,7 @@ func (in *Inspector) replay(id, serviceName string, edit Edit) (Summary, error) 
 	default:
 		return Summary{}, fail(http.StatusTooManyRequests, "Too many replays are waiting for the service. Try again when they end.")
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), replayPatience)
+	ctx, cancel := context.WithTimeout(context.Background(), replayTimeout)
 	req = req.WithContext(ctx)
 	c := in.begin(s, req, forward, old.id)
 	resp := in.pass(c, req, forward) //nolint:bodyclose // once it is drained, below

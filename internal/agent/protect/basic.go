@@ -16,10 +16,10 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
-// Sources are hashed onto a fixed number of allowances, which bounds both the
+// IP addresses are hashed onto a fixed number of rate limiters, which bounds both the
 // memory and the guesses of someone with many addresses.
 const (
-	allowances    = 256
+	limiterCount  = 256
 	freeGuesses   = 10
 	guessInterval = 2 * time.Second
 )
@@ -41,21 +41,21 @@ type basicAuth struct {
 	seed     maphash.Seed
 
 	mu      sync.Mutex
-	guesses [allowances]*rate.Limiter
+	guesses [limiterCount]*rate.Limiter
 }
 
 // BasicAuth admits the visitors who know user and password, and keeps both
-// from the service. bySource says that the relay vouches for visitors'
-// addresses; otherwise all visitors share one allowance of wrong guesses.
+// from the service. bySource says that the relay reliably states visitors'
+// addresses; otherwise all visitors share one limit on wrong guesses.
 func BasicAuth(user, password string, bySource bool) client.Adapter {
 	b := &basicAuth{want: digest(user, password), bySource: bySource, seed: maphash.MakeSeed()}
 	for i := range b.guesses {
 		b.guesses[i] = rate.NewLimiter(rate.Every(guessInterval), freeGuesses)
 	}
 	return func(req *http.Request, next forward) *http.Response {
-		switch b.refusal(req) {
+		switch b.errorPage(req) {
 		case nil:
-			return next(without(req, "Authorization"))
+			return next(withoutHeader(req, "Authorization"))
 		case pageGuesses:
 			return pageGuesses.Response(req)
 		}
@@ -63,22 +63,23 @@ func BasicAuth(user, password string, bySource bool) client.Adapter {
 	}
 }
 
-// digest hides the lengths from the comparison. An accent has two encodings, and keyboards differ.
+// digest hashes a login, so that comparing it does not reveal its length. It
+// normalises the text first, since keyboards encode an accent in two ways.
 func digest(user, password string) [sha256.Size]byte {
 	return sha256.Sum256(norm.NFC.Bytes([]byte(user + ":" + password)))
 }
 
-func (b *basicAuth) refusal(req *http.Request) *page.Page {
+func (b *basicAuth) errorPage(req *http.Request) *page.Page {
 	user, password, given := req.BasicAuth()
 	if !given {
 		return pagePassword
 	}
-	got, guesses := digest(user, password), b.allowanceOf(req)
+	got, guesses := digest(user, password), b.limiterFor(req)
 
-	b.mu.Lock() // or guesses sent together would all pass on the last token
+	b.mu.Lock() // otherwise concurrent guesses could all use the limiter's last token
 	defer b.mu.Unlock()
 	switch {
-	case guesses.Tokens() < 1: // the right password too, or the answer would still tell
+	case guesses.Tokens() < 1: // even for the right password, or guessing could go on
 		return pageGuesses
 	case subtle.ConstantTimeCompare(got[:], b.want[:]) == 1:
 		return nil
@@ -87,7 +88,7 @@ func (b *basicAuth) refusal(req *http.Request) *page.Page {
 	return pagePassword
 }
 
-func (b *basicAuth) allowanceOf(req *http.Request) *rate.Limiter {
+func (b *basicAuth) limiterFor(req *http.Request) *rate.Limiter {
 	if !b.bySource {
 		return b.guesses[0]
 	}
@@ -95,5 +96,5 @@ func (b *basicAuth) allowanceOf(req *http.Request) *rate.Limiter {
 	if source.Is6() { // one subscriber has a whole /64
 		source = netip.PrefixFrom(source, 64).Masked().Addr()
 	}
-	return b.guesses[maphash.Bytes(b.seed, source.AsSlice())%allowances]
+	return b.guesses[maphash.Bytes(b.seed, source.AsSlice())%limiterCount]
 }

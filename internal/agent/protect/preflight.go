@@ -11,7 +11,7 @@ import (
 )
 
 // ExceptPreflights lets CORS preflights past check, since browsers send them
-// without credentials. Anyone can send one, and a service may take it for any other
+// withoutHeader credentials. Anyone can send one, and a service may take it for any other
 // request, so only the headers that a preflight needs pass, and no body.
 func ExceptPreflights(check client.Adapter) client.Adapter {
 	return func(req *http.Request, next forward) *http.Response {

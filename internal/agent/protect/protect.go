@@ -52,8 +52,8 @@ func challenge(p *page.Page, req *http.Request, scheme string) *http.Response {
 	return resp
 }
 
-// without copies req and leaves a header out. Whoever passed req in may still hold it.
-func without(req *http.Request, header string) *http.Request {
+// withoutHeader copies req and leaves a header out. Whoever passed req in may still hold it.
+func withoutHeader(req *http.Request, header string) *http.Request {
 	copied := *req
 	copied.Header = req.Header.Clone()
 	delete(copied.Header, header)

@@ -37,7 +37,7 @@ func Visitors(allowed []identity.Address, owner identity.Address) client.Adapter
 		if !slices.Contains(allowed, visitor) {
 			return pageVisitorRefused.Response(req)
 		}
-		req = without(req, "Authorization")
+		req = withoutHeader(req, "Authorization")
 		req.Header.Set(VisitorHeader, visitor.String())
 		return next(req)
 	}
@@ -64,18 +64,18 @@ func bearer(req *http.Request, owner identity.Address) (none identity.Address, e
 }
 
 // DropForgedVisitor removes what a service could take for VisitorHeader. It goes
-// before Visitors, and before every other service too: a relay may not remove it.
+// before Visitors, and before every other service too: a relay might leave it in.
 func DropForgedVisitor(req *http.Request, next forward) *http.Response {
-	maps.DeleteFunc(req.Header, passesForVisitor)
+	maps.DeleteFunc(req.Header, looksLikeVisitorHeader)
 	if req.Trailer != nil && req.Body != nil && req.Body != http.NoBody {
-		maps.DeleteFunc(req.Trailer, passesForVisitor)
+		maps.DeleteFunc(req.Trailer, looksLikeVisitorHeader)
 		req.Body = trailerFilter{req.Body, req.Trailer}
 	}
 	return next(req)
 }
 
-// passesForVisitor takes any separator, since CGI and PHP fold "-", "_" and "." into one.
-func passesForVisitor(name string, _ []string) bool {
+// looksLikeVisitorHeader reports whether name is VisitorHeader with any separator, since CGI and PHP fold "-", "_" and "." into one.
+func looksLikeVisitorHeader(name string, _ []string) bool {
 	const dash = len("Hvym")
 	return len(name) == len(VisitorHeader) &&
 		strings.EqualFold(name[:dash], VisitorHeader[:dash]) && strings.EqualFold(name[dash+1:], VisitorHeader[dash+1:])
@@ -90,7 +90,7 @@ type trailerFilter struct {
 func (f trailerFilter) Read(p []byte) (int, error) {
 	n, err := f.ReadCloser.Read(p)
 	if err != nil {
-		maps.DeleteFunc(f.trailer, passesForVisitor)
+		maps.DeleteFunc(f.trailer, looksLikeVisitorHeader)
 	}
 	return n, err
 }

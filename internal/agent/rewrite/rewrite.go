@@ -21,7 +21,7 @@ type Rules struct {
 	Target target.Target
 	// Host is what the service gets as Host, or empty for the visitor's.
 	Host string
-	// Origin makes the tunnel's own pages look to the service like its own. It needs Host.
+	// Origin replaces the tunnel's own address in Origin and Referer with the service's. It needs Host.
 	Origin bool
 }
 
@@ -64,7 +64,7 @@ func (r *Rules) local() origin {
 	return origin{target.HTTP, r.Host}
 }
 
-// translateOrigin leaves other sites' values, so that the service still refuses them.
+// translateOrigin applies Rules.Origin. It leaves other sites' values, so that the service still refuses them.
 // It reports whether it changed Origin.
 func (r *Rules) translateOrigin(req *http.Request, public origin) bool {
 	header, local := req.Header, r.local()
@@ -126,7 +126,7 @@ func (r *Rules) meansService(to, public origin) bool {
 	return false
 }
 
-// sameHost takes all the names of this machine for one.
+// sameHost reports whether a and b name one host. All names of this machine count as one.
 func sameHost(a, b string) bool { return a == b || isThisMachine(a) && isThisMachine(b) }
 
 func isThisMachine(name string) bool {

@@ -13,7 +13,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/socket"
 )
 
-// probeTimeout bounds the question whether a target speaks TLS.
+// probeTimeout bounds the check of whether a target speaks TLS.
 const probeTimeout = time.Second
 
 // A Fault is a kind of reason for which a target cannot be used.
@@ -40,10 +40,10 @@ const (
 	NoAnswer
 )
 
-// Unreached reports whether no connection came about.
+// Unreached reports whether no connection could be made.
 func (f Fault) Unreached() bool { return f != NoFault && f <= DialFailed }
 
-// FaultOf sorts an error of [Target.Dial] or of a [Transport].
+// FaultOf classifies an error of [Target.Dial] or of a [Transport].
 func FaultOf(err error) Fault {
 	if err == nil {
 		return NoFault
@@ -103,7 +103,7 @@ func protocolFault(start []byte) Fault {
 type FaultError struct {
 	Target Target
 	Fault  Fault
-	Err    error // nil if the service answered, but only to complain
+	Err    error // nil if the service answered with a 400 that asks for HTTPS
 }
 
 func (e *FaultError) Unwrap() error { return e.Err }
@@ -157,7 +157,7 @@ func (t Target) AnswersTLS(ctx context.Context) bool {
 	}
 	defer conn.Close()
 	config := &tls.Config{ServerName: t.Host}
-	acceptAnything(config)
+	allowInsecureTLS(config)
 	err = tls.Client(conn, config).HandshakeContext(ctx)
 	alert, failed := errors.AsType[*net.OpError](err)
 	return err == nil || failed && alert.Op == "remote error"

@@ -27,7 +27,7 @@ type TLSOptions struct {
 func (t Target) Transport(options TLSOptions) Transport {
 	switch t.Scheme {
 	case H2C:
-		return h2c{both{httpproxy.NewServiceTransport(t.Dial), httpproxy.NewHTTP2Transport(HTTP, t.Address(), t.Dial)}}
+		return h2c{transports{httpproxy.NewServiceTransport(t.Dial), httpproxy.NewHTTP2Transport(HTTP, t.Address(), t.Dial)}}
 	case HTTPS:
 		return newHTTPS(t, options)
 	default:
@@ -40,19 +40,19 @@ func (t Target) dialDirect(ctx context.Context) (net.Conn, error) {
 	return socket.Direct(conn), err
 }
 
-// both versions of HTTP are often spoken on one port.
-type both struct{ http1, http2 Transport }
+// transports holds one Transport for each version of HTTP, since a port often speaks both.
+type transports struct{ http1, http2 Transport }
 
-func (b both) CloseIdleConnections() {
+func (b transports) CloseIdleConnections() {
 	b.http1.CloseIdleConnections()
 	b.http2.CloseIdleConnections()
 }
 
 // h2c speaks HTTP/2 without TLS, as gRPC servers do.
-type h2c struct{ both }
+type h2c struct{ transports }
 
 func (h h2c) RoundTrip(req *http.Request) (*http.Response, error) {
-	if httpproxy.Upgrade(req.Header) != "" { // HTTP/2 has none
+	if httpproxy.Upgrade(req.Header) != "" { // HTTP/2 has no upgrades
 		return h.http1.RoundTrip(req)
 	}
 	return h.http2.RoundTrip(req)

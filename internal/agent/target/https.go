@@ -27,12 +27,12 @@ var (
 	errNoHTTP2   = errors.New("it does not speak HTTP/2")
 )
 
-// https prefers HTTP/1.1, which has upgrades and sign-ins. It uses HTTP/2 for
+// https prefers HTTP/1.1, which upgrades and NTLM authentication need. It uses HTTP/2 for
 // gRPC, and for a service that offers nothing else.
 type https struct {
-	both
+	transports
 	target   Target
-	names    []string // to ask for, in turn
+	names    []string // the server names (SNI) to ask for, in turn
 	insecure bool
 	sessions tls.ClientSessionCache
 
@@ -45,7 +45,7 @@ func newHTTPS(t Target, options TLSOptions) *https {
 	if site := strings.ToLower((&url.URL{Host: options.Site}).Hostname()); site != "" && site != t.Host && net.ParseIP(site) == nil {
 		h.names = []string{site, t.Host}
 	}
-	h.both = both{httpproxy.NewServiceTransport(h.dialHTTP1), httpproxy.NewHTTP2Transport(HTTPS, t.Address(), h.dialHTTP2)}
+	h.transports = transports{httpproxy.NewServiceTransport(h.dialHTTP1), httpproxy.NewHTTP2Transport(HTTPS, t.Address(), h.dialHTTP2)}
 	return h
 }
 
@@ -66,7 +66,7 @@ func (h *https) RoundTrip(req *http.Request) (*http.Response, error) {
 // and lacks it may agree on nothing, as an old device does too.
 func (h *https) dialHTTP1(ctx context.Context) (net.Conn, error) {
 	if h.agreesOnHTTP1.Load() {
-		if conn := h.insistOnHTTP1(ctx); conn != nil {
+		if conn := h.dialOnlyHTTP1(ctx); conn != nil {
 			return conn, nil
 		}
 	}
@@ -78,15 +78,15 @@ func (h *https) dialHTTP1(ctx context.Context) (net.Conn, error) {
 		return conn, nil
 	}
 	_ = conn.Close()
-	if conn := h.insistOnHTTP1(ctx); conn != nil {
+	if conn := h.dialOnlyHTTP1(ctx); conn != nil {
 		return conn, nil
 	}
 	h.onlyHTTP2.Store(ctx.Err() == nil)
 	return nil, errOnlyHTTP2
 }
 
-// insistOnHTTP1 returns nil unless the service agrees to it.
-func (h *https) insistOnHTTP1(ctx context.Context) net.Conn {
+// dialOnlyHTTP1 offers HTTP/1.1 alone, and returns nil unless the service agrees to it.
+func (h *https) dialOnlyHTTP1(ctx context.Context) net.Conn {
 	conn, err := h.dial(ctx, alpnHTTP1)
 	agreed := err == nil && conn.ConnectionState().NegotiatedProtocol == alpnHTTP1
 	if h.agreesOnHTTP1.Store(agreed); agreed {
@@ -149,15 +149,15 @@ func (h *https) config(name string, protocols []string) *tls.Config {
 	}
 	switch {
 	case h.insecure:
-		acceptAnything(config)
+		allowInsecureTLS(config)
 	case len(h.names) > 1:
 		config.InsecureSkipVerify, config.VerifyConnection = true, h.verifyEitherName
 	}
 	return config
 }
 
-// acceptAnything still agrees on the best that the service has.
-func acceptAnything(config *tls.Config) {
+// allowInsecureTLS accepts any certificate, and old versions and ciphers. The best that the service has is still preferred.
+func allowInsecureTLS(config *tls.Config) {
 	config.InsecureSkipVerify, config.MinVersion = true, tls.VersionTLS10
 	for _, suite := range slices.Concat(tls.CipherSuites(), tls.InsecureCipherSuites()) {
 		config.CipherSuites = append(config.CipherSuites, suite.ID)

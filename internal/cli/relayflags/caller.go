@@ -14,7 +14,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/manage"
 )
 
-// A Caller is the flags of a command that makes management calls.
+// A Caller holds the flags of a command that makes management calls.
 type Caller struct {
 	App      *command.App
 	Options  client.Options
@@ -22,6 +22,7 @@ type Caller struct {
 	Registry *registryFlags
 }
 
+// AddCaller adds the flags for the key and the relay to cmd.
 func AddCaller(a *command.App, cmd *cobra.Command) *Caller {
 	c := &Caller{App: a, Key: a.KeyFlag(cmd)}
 	c.Registry = Add(cmd, &c.Options)
@@ -83,6 +84,7 @@ func AddressArgument(text string) (identity.Address, error) {
 	return address, nil
 }
 
+// CallExchange makes a call of the OpenZiti token exchange, with a hint if the relay does not offer it.
 func CallExchange[Out any](ctx context.Context, caller *Caller, path string) (Out, error) {
 	out, err := Call[Out](ctx, caller, http.MethodPost, path, nil)
 	if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok && refusal.Code == tunnel.CodeUnsupported {

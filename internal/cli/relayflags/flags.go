@@ -22,11 +22,11 @@ func Add(cmd *cobra.Command, options *client.Options) *registryFlags {
 	return registry
 }
 
-// AddURL is relayFlags without a registry.
+// AddURL is [Add] without the flags that find a relay in a registry.
 func AddURL(cmd *cobra.Command, options *client.Options) {
 	relays := &relaysValue{options: options}
-	relays.flag = cmd.Flags().VarPF(relays, "relay", "", "the relay: a ws, wss, http or https URL, a bare host for wss, or its G... address in a registry (repeatable)")
-	command.AddressFlag(cmd, &options.RelayAddress, "relay-address", "the address that the relay or its fleet must prove (default: pinned on first use)")
+	relays.flag = cmd.Flags().VarPF(relays, "relay", "", "the relay to use: a ws, wss, http or https URL, a host name (which means wss), or its G... address in a registry (repeatable)")
+	command.AddressFlag(cmd, &options.RelayAddress, "relay-address", "the G... address that the relay or its fleet must prove (default: the one remembered from its first use)")
 	command.ParsedFlag(cmd, &options.RootCAs, "ca", command.FileKind, "", "trust only these PEM certificates for the relay's HTTPS", command.ParseRoots)
 	command.UseSettings(cmd, "relay", "relay-address", "ca")
 }
@@ -53,16 +53,18 @@ func (v *relaysValue) Set(text string) error {
 	return nil
 }
 
-// ParseShortName takes any case, as a host name does.
+// ParseShortName reads a tunnel's short name. Like a host name, it may be in any case.
 func ParseShortName(text string) (string, error) {
 	name := strings.ToLower(strings.TrimSpace(text))
 	return name, names.CheckSyntax(name)
 }
 
+// ParseRelayURL reads the URL of one relay, with any quotes or spaces around it.
 func ParseRelayURL(text string) (client.RelayURL, error) {
 	return client.ParseRelayURL(textin.Value(text))
 }
 
+// ParseRegion reads the name of a fleet's region, in any case.
 func ParseRegion(text string) (string, error) {
 	region := strings.ToLower(textin.Value(text))
 	if tunnel.CheckService(region) != nil {

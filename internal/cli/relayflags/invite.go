@@ -10,6 +10,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
+// MemberRole names the role that an invite gives.
 func MemberRole(admin bool) string {
 	if admin {
 		return "admin"
@@ -17,7 +18,7 @@ func MemberRole(admin bool) string {
 	return "member"
 }
 
-// ReadInvite takes an invite, its file, or - for stdin. Its errors never repeat an invite.
+// ReadInvite returns the invite that source is, or names as a file or as - for stdin. Its errors never repeat an invite.
 func ReadInvite(a *command.App, source string) (token string, err error) {
 	token = textin.Token(source)
 	if _, notToken := invite.Issuer(token); notToken != nil && (source == "-" || command.FileExists(source)) {
@@ -31,11 +32,13 @@ func ReadInvite(a *command.App, source string) (token string, err error) {
 	return token, nil
 }
 
+// RefusesInvite reports whether err is a relay's refusal of an invite.
 func RefusesInvite(err error) bool {
 	refusal, ok := errors.AsType[*tunnel.Refusal](err)
 	return ok && refusal.Code == invite.CodeRefused
 }
 
+// AdviseOnInvite adds the user's next step to an error from redeeming an invite.
 func AdviseOnInvite(err error) error {
 	switch {
 	case RefusesInvite(err):

@@ -44,7 +44,7 @@ type ChangedAddress struct {
 	Unconfirmed []fleet.Unconfirmed `json:"unconfirmed,omitempty"`
 }
 
-// ConfirmEnded says which relays the count of a kick or a ban covers.
+// ConfirmEnded prints how many links a kick or a ban has ended, and at which relays.
 func ConfirmEnded(a *command.App, verb string, ended admin.Ended) error {
 	warnOfUnconfirmed(a, ended.Reach)
 	switch confirmed := ended.Members - len(ended.Unconfirmed); {
@@ -56,7 +56,7 @@ func ConfirmEnded(a *command.App, verb string, ended admin.Ended) error {
 	return a.ConfirmChange(ended, "%s %s. Links ended: %d", verb, ended.Address, ended.Links)
 }
 
-// NoteOneMember says that figures do not cover a whole fleet.
+// NoteOneMember notes on stderr that the output covers only one member, if the relay is in a fleet.
 func NoteOneMember(a *command.App, members int) {
 	if members > 1 && !a.JSON {
 		a.Notef("This covers 1 of the fleet's %d members; `hvym relay list` has their URLs.", members)

@@ -15,7 +15,7 @@ import (
 
 const (
 	askForDelegation = "ask the owner for a new one from `hvym auth delegate`"
-	shareLess        = "put what you mean to share in a folder of its own"
+	useOwnFolder     = "put what you mean to share in a folder of its own"
 )
 
 // optionFlags names the flag of each of the agent's options.
@@ -27,7 +27,7 @@ var optionFlags = map[agent.Option]string{
 }
 
 // advise adds the user's next step to an error of the tunnel.
-func (u *tunnelUp) advise(err error) error {
+func (u *upOptions) advise(err error) error {
 	if usage, ok := errors.AsType[*agent.UsageError](err); ok {
 		err = command.Usagef("%s", usage.Describe(func(option agent.Option) string { return optionFlags[option] }))
 		if hint := u.usageHint(usage); hint != "" {
@@ -44,17 +44,17 @@ func (u *tunnelUp) advise(err error) error {
 		}[failed.Problem])
 	}
 	switch {
-	case errors.Is(err, folder.ErrPrivate):
-		return command.WithHint(err, shareLess)
+	case errors.Is(err, folder.ErrOverlapsHome):
+		return command.WithHint(err, useOwnFolder)
 	case errors.As(err, new(*folder.ExposedError)):
-		return command.WithHint(err, "move the secret out, or "+shareLess)
+		return command.WithHint(err, "move the secret out, or "+useOwnFolder)
 	case errors.As(err, new(agent.NameRefusal)):
 		return err // the advice for a refused link does not fit
 	}
 	return relayflags.Advise(relayflags.AdviseOnInvite(err), &u.relay)
 }
 
-func (u *tunnelUp) usageHint(e *agent.UsageError) string {
+func (u *upOptions) usageHint(e *agent.UsageError) string {
 	service := tunnelconfig.Spec{}
 	if i := slices.IndexFunc(u.specs, func(s tunnelconfig.Spec) bool { return s.Name == e.Service }); i >= 0 {
 		service = u.specs[i]

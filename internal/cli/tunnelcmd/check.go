@@ -26,7 +26,7 @@ func parseProtocol(text string) (string, error) {
 }
 
 // check refuses wrong usage, before anything is read, asked for or created.
-func (u *tunnelUp) check(cmd *cobra.Command, services []hvym.Service) error {
+func (u *upOptions) check(cmd *cobra.Command, services []hvym.Service) error {
 	for _, spec := range u.specs {
 		if spec.BasicAuth.User == "" && spec.BasicAuth != (tunnelconfig.BasicAuthSpec{}) {
 			return command.Usagef("the service %s has a password but no user; add --basic-auth USER", spec.Name)
@@ -52,10 +52,10 @@ func (u *tunnelUp) check(cmd *cobra.Command, services []hvym.Service) error {
 func isPrivate(spec tunnelconfig.Spec) bool { return len(spec.Private) > 0 }
 
 // checkBuiltInRelay refuses what needs a real relay.
-func (u *tunnelUp) checkBuiltInRelay(cmd *cobra.Command) error {
+func (u *upOptions) checkBuiltInRelay(cmd *cobra.Command) error {
 	switch given := cmd.Flags().Changed; {
 	case slices.ContainsFunc(u.specs, isPrivate):
-		return command.WithHint(command.Usagef("--private needs a relay that diallers can reach"), "add --relay URL; `hvym serve` runs one")
+		return command.WithHint(command.Usagef("--private needs a relay that other machines can reach, not the built-in one"), "add --relay URL; `hvym serve` runs one")
 	case given("delegation"):
 		return command.Usagef("--delegation needs --relay")
 	case given("name"):
@@ -69,7 +69,7 @@ func (u *tunnelUp) checkBuiltInRelay(cmd *cobra.Command) error {
 }
 
 // checkTunnler refuses what the Tunnler protocol cannot do.
-func (u *tunnelUp) checkTunnler(cmd *cobra.Command) error {
+func (u *upOptions) checkTunnler(cmd *cobra.Command) error {
 	cannot := func(flag, why string) error {
 		return command.Usagef("--%s cannot apply to --protocol %s, %s", flag, u.protocol, why)
 	}

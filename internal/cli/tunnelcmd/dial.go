@@ -18,15 +18,15 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/private"
 )
 
-// tunnelDial is one run of `tunnel dial`.
-type tunnelDial struct {
+// dialOptions is one run of `tunnel dial`.
+type dialOptions struct {
 	*relayflags.Caller
 	route  tunnel.Route
 	listen string
 }
 
-func newTunnelDialCommand(a *command.App) *cobra.Command {
-	d := new(tunnelDial)
+func newDialCommand(a *command.App) *cobra.Command {
+	d := new(dialOptions)
 	cmd := &cobra.Command{
 		Use:   "dial ADDRESS/SERVICE",
 		Short: "Connect to a private service that lists your key",
@@ -41,13 +41,13 @@ it, stdin and stdout are one connection, as ssh's ProxyCommand needs.`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(cmd *cobra.Command, args []string) error { return d.run(cmd.Context(), args[0]) },
 	}
-	command.ParsedFlag(cmd, &d.listen, "listen", "[HOST:]PORT", "", "take connections at this PORT of loopback, or HOST:PORT", parseDialListen)
+	command.ParsedFlag(cmd, &d.listen, "listen", "[HOST:]PORT", "", "accept local connections on this port of 127.0.0.1, or on HOST:PORT", parseDialListen)
 	d.Caller = relayflags.AddCaller(a, cmd)
 	command.PrintsJSONLines(cmd)
 	return cmd
 }
 
-// parseDialListen stays on loopback unless a host is named: whoever connects acts as the key.
+// parseDialListen reads --listen. It uses loopback unless a host is named, since whoever connects uses the user's key.
 func parseDialListen(text string) (string, error) {
 	address, err := command.ParseListen(text)
 	if err != nil {
@@ -59,7 +59,7 @@ func parseDialListen(text string) (string, error) {
 	return address, nil
 }
 
-func (d *tunnelDial) run(ctx context.Context, route string) (err error) {
+func (d *dialOptions) run(ctx context.Context, route string) (err error) {
 	if d.route, err = private.ParseRoute(route); err != nil {
 		return command.WithHint(command.AsUsage(err), "copy it from the output of `hvym tunnel up --private`")
 	}
@@ -91,7 +91,7 @@ func (d *tunnelDial) run(ctx context.Context, route string) (err error) {
 	return nil
 }
 
-func (d *tunnelDial) advise(err error) error {
+func (d *dialOptions) advise(err error) error {
 	switch {
 	case errors.Is(err, private.ErrNotListed):
 		return command.WithHint(err, "its owner lists it with `--private %s`", d.Options.Key.Address())
@@ -102,7 +102,7 @@ func (d *tunnelDial) advise(err error) error {
 }
 
 // pipe makes stdin and stdout one connection to the service.
-func (d *tunnelDial) pipe(ctx context.Context, dialer *dial.Dialer) error {
+func (d *dialOptions) pipe(ctx context.Context, dialer *dial.Dialer) error {
 	conn, err := dialer.Dial(ctx)
 	if err != nil {
 		return d.advise(err)
@@ -120,16 +120,16 @@ func (d *tunnelDial) pipe(ctx context.Context, dialer *dial.Dialer) error {
 	case err == nil:
 		return dialer.Flush(ctx)
 	case ctx.Err() != nil:
-		return errors.New("interrupted before the connection's end")
+		return errors.New("interrupted before the connection had ended")
 	case typing.Err() != nil:
 		return nil
 	}
 	return err
 }
 
-func (d *tunnelDial) announce(at *net.TCPAddr) error {
+func (d *dialOptions) announce(at *net.TCPAddr) error {
 	url := "tcp://" + at.String()
-	if err := d.App.PrintValue(url, tunnelEvent{Event: "ready", Service: d.route.Service, URL: url, Address: d.route.Address.String()}); err != nil {
+	if err := d.App.PrintValue(url, jsonEvent{Event: "ready", Service: d.route.Service, URL: url, Address: d.route.Address.String()}); err != nil {
 		return err
 	}
 	if !at.IP.IsLoopback() {
@@ -138,9 +138,9 @@ func (d *tunnelDial) announce(at *net.TCPAddr) error {
 	return nil
 }
 
-func (d *tunnelDial) warn(err error) {
+func (d *dialOptions) warn(err error) {
 	if d.App.JSON {
-		_ = d.App.PrintJSON(tunnelEvent{Event: hvym.EventWarning, Service: d.route.Service, Reason: err.Error()})
+		_ = d.App.PrintJSON(jsonEvent{Event: hvym.EventWarning, Service: d.route.Service, Reason: err.Error()})
 	} else {
 		d.App.Notef("warning: %s", err)
 	}

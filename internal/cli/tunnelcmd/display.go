@@ -12,11 +12,11 @@ import (
 // maxPendingEvents is how far the output may fall behind before lines for requests are skipped.
 const maxPendingEvents = 4096
 
-// A tunnelDisplay prints a client's events from a goroutine of its own, so that
+// An eventPrinter prints a client's events from a goroutine of its own, so that
 // a slow terminal or pipe never holds up a visitor.
-type tunnelDisplay struct {
+type eventPrinter struct {
 	app          *command.App
-	text         *tunnelText
+	text         *textPrinter
 	logRequests  bool
 	local        bool // the relay runs inside this process
 	qr           bool
@@ -30,10 +30,10 @@ type tunnelDisplay struct {
 	stopped chan struct{} // nil until start
 }
 
-func newTunnelDisplay(a *command.App, services []tunnelconfig.Spec, logRequests bool) *tunnelDisplay {
-	return &tunnelDisplay{
+func newEventPrinter(a *command.App, services []tunnelconfig.Spec, logRequests bool) *eventPrinter {
+	return &eventPrinter{
 		app:         a,
-		text:        newTunnelText(a, services),
+		text:        newTextPrinter(a, services),
 		logRequests: logRequests,
 		drawn:       map[string]string{},
 		events:      make(chan hvym.Event, maxPendingEvents),
@@ -42,9 +42,9 @@ func newTunnelDisplay(a *command.App, services []tunnelconfig.Spec, logRequests 
 }
 
 // noteLater holds a message back until the URLs have been shown, or cannot be.
-func (d *tunnelDisplay) noteLater(note string) { d.text.held = append(d.text.held, note) }
+func (d *eventPrinter) noteLater(note string) { d.text.held = append(d.text.held, note) }
 
-func (d *tunnelDisplay) report(e hvym.Event) {
+func (d *eventPrinter) report(e hvym.Event) {
 	if e.Kind != hvym.EventRequest && e.Kind != hvym.EventAbandoned && e.Kind != hvym.EventConnect && e.Kind != hvym.EventWarning {
 		d.events <- e
 		return
@@ -59,7 +59,7 @@ func (d *tunnelDisplay) report(e hvym.Event) {
 }
 
 // start begins printing. quit is called if the output can no longer be written.
-func (d *tunnelDisplay) start(quit func()) {
+func (d *eventPrinter) start(quit func()) {
 	if d.local {
 		d.text.relay = "the built-in relay"
 	}
@@ -83,7 +83,7 @@ func (d *tunnelDisplay) start(quit func()) {
 }
 
 // close prints what is left.
-func (d *tunnelDisplay) close() {
+func (d *eventPrinter) close() {
 	close(d.stop)
 	if d.stopped != nil {
 		<-d.stopped
@@ -91,8 +91,8 @@ func (d *tunnelDisplay) close() {
 	d.text.releaseNotes()
 }
 
-// tunnelEvent is an event as --json prints it.
-type tunnelEvent struct {
+// jsonEvent is an event as --json prints it.
+type jsonEvent struct {
 	Event      hvym.EventKind `json:"event"`
 	Service    string         `json:"service,omitempty"`
 	URL        string         `json:"url,omitempty"`
@@ -108,7 +108,7 @@ type tunnelEvent struct {
 	DurationMS float64        `json:"duration_ms,omitempty"`
 }
 
-func (d *tunnelDisplay) print(e hvym.Event) {
+func (d *eventPrinter) print(e hvym.Event) {
 	defer d.printQR(e)
 	if skipped := d.skipped.Swap(0); skipped > 0 {
 		d.app.Notef("(%d lines skipped: the output is too slow)", skipped)
@@ -131,7 +131,7 @@ func (d *tunnelDisplay) print(e hvym.Event) {
 		return
 	}
 	d.text.releaseNotes()
-	line := tunnelEvent{
+	line := jsonEvent{
 		Event: e.Kind, Service: e.Service, URL: e.URL, Relay: e.Relay, LocalOnly: d.local && e.Kind == hvym.EventOnline, Address: e.Address,
 		Visitor: e.Visitor, Method: e.Method, Path: e.Path, Status: e.Status, DurationMS: float64(e.Duration.Microseconds()) / 1000,
 	}

@@ -21,19 +21,19 @@ import (
 // eventInspecting gives the inspector's URL, once, after the first service's.
 const eventInspecting hvym.EventKind = "inspecting"
 
-// tunnelInspect is the value of --inspect.
-type tunnelInspect struct {
+// inspectChoice is the value of --inspect.
+type inspectChoice struct {
 	off     bool
 	address netip.AddrPort // not valid unless the user named one
 }
 
-func (u *tunnelUp) inspectFlag(cmd *cobra.Command) {
+func (u *upOptions) inspectFlag(cmd *cobra.Command) {
 	command.ParsedFlag(cmd, &u.inspect, "inspect", "[HOST:]PORT", "", `serve the web page that shows and replays requests at this loopback address, or "off" (default: 4040 on a terminal)`, parseInspect)
 }
 
-func parseInspect(text string) (tunnelInspect, error) {
+func parseInspect(text string) (inspectChoice, error) {
 	if text == "off" {
-		return tunnelInspect{off: true}, nil
+		return inspectChoice{off: true}, nil
 	}
 	if !strings.Contains(text, ":") {
 		text = ":" + text
@@ -43,16 +43,16 @@ func parseInspect(text string) (tunnelInspect, error) {
 	}
 	address, err := netip.ParseAddrPort(text)
 	if err != nil {
-		return tunnelInspect{}, errors.New(`write a port, a loopback address such as 127.0.0.1:4040, or "off"`)
+		return inspectChoice{}, errors.New(`write a port, a loopback address such as 127.0.0.1:4040, or "off"`)
 	}
 	if !address.Addr().IsLoopback() {
-		return tunnelInspect{}, errors.New("the inspector has no password, so it listens only on loopback; from elsewhere, use `ssh -L`")
+		return inspectChoice{}, errors.New("the inspector has no password, so it listens only on loopback; from elsewhere, use `ssh -L`")
 	}
-	return tunnelInspect{address: address}, nil
+	return inspectChoice{address: address}, nil
 }
 
 // startInspector serves the inspector. It returns a nil inspector if none is wanted.
-func (u *tunnelUp) startInspector(display *tunnelDisplay) (inspector agent.Inspector, stop func(), err error) {
+func (u *upOptions) startInspector(display *eventPrinter) (inspector agent.Inspector, stop func(), err error) {
 	stop = func() {}
 	var listener net.Listener
 	switch {

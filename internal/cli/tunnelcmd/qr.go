@@ -9,7 +9,7 @@ import (
 )
 
 // printQR draws the URL of an event, once however often the link returns.
-func (d *tunnelDisplay) printQR(e hvym.Event) {
+func (d *eventPrinter) printQR(e hvym.Event) {
 	if !d.qr || e.URL == "" || e.Kind != hvym.EventOnline && e.Kind != hvym.EventNamed {
 		return
 	}

@@ -16,7 +16,7 @@ import (
 )
 
 // serviceFlags adds the flags that describe services.
-func (u *tunnelUp) serviceFlags(cmd *cobra.Command) {
+func (u *upOptions) serviceFlags(cmd *cobra.Command) {
 	spec, flags := &u.flagged, cmd.Flags()
 	command.ParsedFlag(cmd, &spec.Target, "port", "TARGET", "", "the local port, or other target, to put online", target.Parse)
 	command.ParsedFlag(cmd, &spec.Dir, "dir", "PATH", "", "a folder to put online, in place of --port", parseFolder)
@@ -33,12 +33,12 @@ func (u *tunnelUp) serviceFlags(cmd *cobra.Command) {
 	command.ParsedFlag(cmd, &spec.BasicAuth.PasswordFile, "basic-auth-password-file", command.FileKind, "", "read the password of --basic-auth from this file", command.ParsePath)
 	command.ListFlag(cmd, &spec.AllowIPs, "allow-ip", "CIDR", "admit only visitors from this IP address or range (repeatable)", command.ParsePrefix)
 	command.AddressesFlag(cmd, &spec.AllowVisitors, "allow-visitor", "admit only visitors with a bearer token signed by this key (repeatable)")
-	flags.BoolVar(&spec.AllowPreflight, "allow-preflight", false, "let browsers' CORS preflights past --basic-auth and --allow-visitor; no body comes back")
-	command.AddressesFlag(cmd, &spec.Private, "private", "open no public port; only this key may connect, with hvym tunnel dial (repeatable)")
+	flags.BoolVar(&spec.AllowPreflight, "allow-preflight", false, "let browsers' CORS preflights past --basic-auth and --allow-visitor; the response's body is dropped")
+	command.AddressesFlag(cmd, &spec.Private, "private", "make a tcp:// service private: it gets no public port, and only this key may connect, with hvym tunnel dial (repeatable)")
 }
 
 // collectServices returns the services of the command line, or else those of the config file.
-func (u *tunnelUp) collectServices(cmd *cobra.Command) ([]tunnelconfig.Spec, error) {
+func (u *upOptions) collectServices(cmd *cobra.Command) ([]tunnelconfig.Spec, error) {
 	specs, err := u.flaggedServices(cmd)
 	if err == nil && len(specs) == 0 {
 		specs, err = u.configuredServices(u.app.AllSettings(cmd))
@@ -50,7 +50,7 @@ func (u *tunnelUp) collectServices(cmd *cobra.Command) ([]tunnelconfig.Spec, err
 }
 
 // flaggedServices lists the services of the command line. Its options hold for each of them.
-func (u *tunnelUp) flaggedServices(cmd *cobra.Command) (specs []tunnelconfig.Spec, err error) {
+func (u *upOptions) flaggedServices(cmd *cobra.Command) (specs []tunnelconfig.Spec, err error) {
 	if cmd.Flags().Changed("port") || u.flagged.Dir != "" {
 		specs = append(specs, u.flagged)
 	} else if cmd.Flags().Changed("service") {
@@ -104,7 +104,7 @@ func publicService(spec tunnelconfig.Spec) hvym.Service {
 }
 
 // targetPorts lists the ports that hvym must not take for itself.
-func (u *tunnelUp) targetPorts() (ports []int) {
+func (u *upOptions) targetPorts() (ports []int) {
 	for _, spec := range u.specs {
 		ports = append(ports, spec.Target.Port)
 	}
@@ -131,7 +131,7 @@ func parseExposed(text string) (spec tunnelconfig.Spec, err error) {
 }
 
 // configuredServices lists the config file's services, for a command line that names none.
-func (u *tunnelUp) configuredServices(all command.Settings) ([]tunnelconfig.Spec, error) {
+func (u *upOptions) configuredServices(all command.Settings) ([]tunnelconfig.Spec, error) {
 	file, err := u.app.LoadConfig(all)
 	if err != nil {
 		return nil, err

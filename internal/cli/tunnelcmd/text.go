@@ -29,9 +29,9 @@ const (
 	colorCaution = lipgloss.Color("5")
 )
 
-// tunnelText prints a client's events for people: URLs and requests on stdout,
+// textPrinter prints a client's events for people: URLs and requests on stdout,
 // and the state of the link on stderr.
-type tunnelText struct {
+type textPrinter struct {
 	app      *command.App
 	out, err *lipgloss.Renderer
 	services []tunnelconfig.Spec
@@ -44,11 +44,11 @@ type tunnelText struct {
 	lastRetry string
 }
 
-func newTunnelText(a *command.App, services []tunnelconfig.Spec) *tunnelText {
-	return &tunnelText{app: a, out: a.Renderer(a.Stdout), err: a.Renderer(a.Stderr), services: services, urls: map[string]string{}}
+func newTextPrinter(a *command.App, services []tunnelconfig.Spec) *textPrinter {
+	return &textPrinter{app: a, out: a.Renderer(a.Stdout), err: a.Renderer(a.Stderr), services: services, urls: map[string]string{}}
 }
 
-func (t *tunnelText) print(e hvym.Event) {
+func (t *textPrinter) print(e hvym.Event) {
 	switch e.Kind {
 	case hvym.EventOnline:
 		t.online(e)
@@ -86,11 +86,11 @@ func (t *tunnelText) print(e hvym.Event) {
 	}
 }
 
-func (t *tunnelText) online(e hvym.Event) {
+func (t *textPrinter) online(e hvym.Event) {
 	t.lastRetry = ""
-	if way := cmp.Or(dialCommand(e), e.URL); t.urls[e.Service] != way {
-		t.urls[e.Service] = way
-		t.printURL(way)
+	if location := cmp.Or(dialCommand(e), e.URL); t.urls[e.Service] != location {
+		t.urls[e.Service] = location
+		t.printURL(location)
 	}
 	for _, service := range t.services {
 		if service.Name == e.Service {
@@ -102,15 +102,15 @@ func (t *tunnelText) online(e hvym.Event) {
 	}
 }
 
-func (t *tunnelText) printURL(url string) {
+func (t *textPrinter) printURL(url string) {
 	_, _ = fmt.Fprintln(t.app.Stdout, t.out.NewStyle().Bold(true).Render(printable.Text(url)))
 }
 
-func (t *tunnelText) state(color lipgloss.Color, word, detail string) {
+func (t *textPrinter) state(color lipgloss.Color, word, detail string) {
 	_, _ = fmt.Fprintln(t.app.Stderr, t.stateLine(color, word, detail))
 }
 
-func (t *tunnelText) stateLine(color lipgloss.Color, word, detail string) string {
+func (t *textPrinter) stateLine(color lipgloss.Color, word, detail string) string {
 	const wordWidth = 9
 	detail = printable.Text(detail)
 	if command.IsTerminal(t.app.Stderr) {
@@ -121,20 +121,20 @@ func (t *tunnelText) stateLine(color lipgloss.Color, word, detail string) string
 }
 
 // note prints lines that are already escaped, but not before the URLs.
-func (t *tunnelText) note(lines ...string) {
+func (t *textPrinter) note(lines ...string) {
 	if t.held = append(t.held, lines...); t.released {
 		t.releaseNotes()
 	}
 }
 
-func (t *tunnelText) releaseNotes() {
+func (t *textPrinter) releaseNotes() {
 	for _, line := range t.held {
 		_, _ = io.WriteString(t.app.Stderr, line+"\n")
 	}
 	t.held, t.released = nil, true
 }
 
-func (t *tunnelText) request(e hvym.Event, what string) {
+func (t *textPrinter) request(e hvym.Event, what string) {
 	color, status, took := colorGood, "tcp", ""
 	switch e.Kind {
 	case hvym.EventRequest:

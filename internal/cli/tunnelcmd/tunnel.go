@@ -8,13 +8,13 @@ import (
 	"heavymeta.art/hvym/internal/cli/command"
 )
 
-// New returns the command.
+// New returns the command `hvym tunnel`.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "tunnel",
 		Short:   "Give a local port a stable URL",
 		Example: "  hvym tunnel up --port 9999",
 	}
-	cmd.AddCommand(newTunnelUpCommand(a), newTunnelDialCommand(a))
+	cmd.AddCommand(newUpCommand(a), newDialCommand(a))
 	return cmd
 }

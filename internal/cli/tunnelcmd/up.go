@@ -26,8 +26,8 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
-// tunnelUp holds the flags of `tunnel up`.
-type tunnelUp struct {
+// upOptions holds the flags of `tunnel up`.
+type upOptions struct {
 	app   *command.App
 	relay client.Options // what the flags of relayflags.Add set
 	key   *command.KeyChoice
@@ -39,12 +39,12 @@ type tunnelUp struct {
 	name, region, protocol            string
 	invite, tokenFile, delegationFile string
 	grace                             time.Duration
-	inspect                           tunnelInspect
+	inspect                           inspectChoice
 	logRequests, qr                   bool
 }
 
-func newTunnelUpCommand(a *command.App) *cobra.Command {
-	u := &tunnelUp{app: a}
+func newUpCommand(a *command.App) *cobra.Command {
+	u := &upOptions{app: a}
 	cmd := &cobra.Command{
 		Use:   "up",
 		Short: "Put local services online until interrupted",
@@ -70,16 +70,16 @@ A TARGET is a port, host:port, or an http://, https://, h2c:// or tcp:// URL.`,
 	flags := cmd.Flags()
 	u.serviceFlags(cmd)
 	flags.BoolVar(&u.qr, "qr", false, "also print each URL as a QR code, on stderr")
-	command.ParsedFlag(cmd, &u.name, "name", "NAME", "", "a short name for the URL, which is claimed if nobody has it", parseClaimableName)
+	command.ParsedFlag(cmd, &u.name, "name", "NAME", "", "use this short name in the URL; it is claimed for your key if nobody has it", parseClaimableName)
 	relayflags.Add(cmd, &u.relay)
 	command.ParsedFlag(cmd, &u.region, "region", "NAME", "", "prefer the relays of a fleet that are in this region", relayflags.ParseRegion)
 	command.UseSettings(cmd, "tunnel.region")
-	command.ParsedFlag(cmd, &u.protocol, "protocol", "NAME", protocolNative, "how to talk to the relay: native, or for a Python Tunnler, tunnler or (unencrypted) tunnler-plain", parseProtocol)
+	command.ParsedFlag(cmd, &u.protocol, "protocol", "NAME", protocolNative, "the relay's protocol: native for hvym; tunnler, or the unencrypted tunnler-plain, for Heavymeta's earlier Python relay", parseProtocol)
 	u.key = a.KeyFlag(cmd)
 	command.ParsedFlag(cmd, &u.tokenFile, "token", command.FileKind, "", "connect with the bearer token in this file (- for stdin) in place of a key", parseTokenFile)
 	command.ParsedFlag(cmd, &u.delegationFile, "delegation", command.FileKind, "", "serve the URLs of the key that signed the delegation in this file (- for stdin)", command.ParsePath)
 	u.inspectFlag(cmd)
-	flags.StringVar(&u.invite, "invite", "", "first redeem this `INVITE`: a file, - for stdin, or the token")
+	flags.StringVar(&u.invite, "invite", "", "redeem this `INVITE` to the relay before connecting: a file, - for stdin, or the invite itself")
 	flags.BoolVar(&u.logRequests, "log-requests", false, "print a line for each request (default: on a terminal)")
 	command.DurationFlag(cmd, &u.grace, "grace", client.DefaultGrace.String(), "how long open requests may take to finish after Ctrl-C")
 	cmd.MarkFlagsMutuallyExclusive("token", "key")
@@ -89,7 +89,7 @@ A TARGET is a port, host:port, or an http://, https://, h2c:// or tcp:// URL.`,
 	return cmd
 }
 
-func (u *tunnelUp) run(cmd *cobra.Command) (err error) {
+func (u *upOptions) run(cmd *cobra.Command) (err error) {
 	a := u.app
 	if u.specs, err = u.collectServices(cmd); err != nil {
 		return err
@@ -107,7 +107,7 @@ func (u *tunnelUp) run(cmd *cobra.Command) (err error) {
 	if !cmd.Flags().Changed("log-requests") {
 		u.logRequests = command.IsTerminal(a.Stdout) && !a.JSON
 	}
-	display := newTunnelDisplay(a, u.specs, u.logRequests)
+	display := newEventPrinter(a, u.specs, u.logRequests)
 	defer display.close()
 	display.qr, display.local = u.qr, u.relay.Relay.IsZero()
 
@@ -149,7 +149,7 @@ func (u *tunnelUp) run(cmd *cobra.Command) (err error) {
 }
 
 // loadConfig reads the key and the other credentials.
-func (u *tunnelUp) loadConfig(cmd *cobra.Command, display *tunnelDisplay) (config hvym.Config, err error) {
+func (u *upOptions) loadConfig(cmd *cobra.Command, display *eventPrinter) (config hvym.Config, err error) {
 	a := u.app
 	config = hvym.Config{
 		RelayAddress: hvym.Address(u.relay.RelayAddress), RootCAs: u.relay.RootCAs, Region: u.region, Name: u.name,
@@ -193,21 +193,21 @@ func (u *tunnelUp) loadConfig(cmd *cobra.Command, display *tunnelDisplay) (confi
 	return config, err
 }
 
-// loadOrCreateKey holds back the news of a first key until the URL has been shown.
-func (u *tunnelUp) loadOrCreateKey(display *tunnelDisplay) (identity.Key, error) {
-	var news bytes.Buffer
+// loadOrCreateKey returns the key. If it creates one, the notice of that waits until the URL has been shown.
+func (u *upOptions) loadOrCreateKey(display *eventPrinter) (identity.Key, error) {
+	var notice bytes.Buffer
 	stderr := u.app.Stderr
-	u.app.Stderr = &command.Output{W: &news}
+	u.app.Stderr = &command.Output{W: &notice}
 	key, err := u.key.LoadOrCreate()
 	u.app.Stderr = stderr
-	if news.Len() > 0 {
-		display.noteLater(strings.TrimSpace(news.String()))
+	if notice.Len() > 0 {
+		display.noteLater(strings.TrimSpace(notice.String()))
 	}
 	return key, err
 }
 
 // addInternalOptions returns what sets the options that package hvym does not offer.
-func (u *tunnelUp) addInternalOptions(inspector agent.Inspector) func(*agent.Options) {
+func (u *upOptions) addInternalOptions(inspector agent.Inspector) func(*agent.Options) {
 	if u.protocol != protocolNative {
 		u.relay.Protocol = tunnlerclient.ClientProtocol(u.protocol != protocolTunnlerPlain)
 	}

@@ -7,7 +7,7 @@ import (
 	"sync"
 )
 
-// A copy starts with the smallest buffer and earns larger ones, so that the
+// A copy starts with the smallest buffer and moves to larger ones as data flows, so that the
 // many connections that are idle or stalled hold little.
 var sizes = [...]struct {
 	bytes int
@@ -21,7 +21,7 @@ var sizes = [...]struct {
 
 var buffers [len(sizes)]sync.Pool
 
-func borrow(class int) *[]byte {
+func getBuffer(class int) *[]byte {
 	if buffer, ok := buffers[class].Get().(*[]byte); ok {
 		return buffer
 	}
@@ -38,7 +38,7 @@ func (e *WriteError) Unwrap() error { return e.Err }
 // Copy copies src to dst until io.EOF. If flush is not nil, Copy calls it after
 // each write that more may follow, so that nothing waits in dst for src.
 func Copy(dst io.Writer, src io.Reader, flush func() error) error {
-	class, buffer := 0, borrow(0)
+	class, buffer := 0, getBuffer(0)
 	defer func() { buffers[class].Put(buffer) }()
 	for copied := int64(0); ; {
 		n, readErr := src.Read(*buffer)
@@ -60,7 +60,7 @@ func Copy(dst io.Writer, src io.Reader, flush func() error) error {
 		copied += int64(n)
 		if next := nextClass(class, n, copied); next != class {
 			buffers[class].Put(buffer)
-			class, buffer = next, borrow(next)
+			class, buffer = next, getBuffer(next)
 		}
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/socket"
 )
 
-// abortGrace is how long one end has to take the last data of an aborted other end.
+// abortGrace is how long one end has to receive the remaining data after the other end is aborted.
 const abortGrace = time.Second
 
 // Join copies both ways until both directions have ended, then closes a and b.
@@ -37,9 +37,9 @@ func Join(a, b io.ReadWriteCloser) {
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		pass(first, second, abort)
+		copyOneWay(first, second, abort)
 	}()
-	pass(second, first, abort)
+	copyOneWay(second, first, abort)
 	<-done
 }
 
@@ -48,11 +48,11 @@ type end struct {
 	halfClosed atomic.Bool
 }
 
-// wasReset tells a reset from an EOF. The kernel reports a reset once, so when
+// wasReset reports whether an EOF on e was really a reset. The kernel reports a reset once, so when
 // a write has taken that error, the read sees only EOF.
 func (e *end) wasReset() bool { return !socket.Connected(e.conn) && !e.halfClosed.Load() }
 
-func pass(dst, src *end, abort func()) {
+func copyOneWay(dst, src *end, abort func()) {
 	var writeErr *WriteError
 	source := Watch(src.conn, src.conn, func() {
 		if src.wasReset() {

@@ -10,16 +10,16 @@ import (
 
 const (
 	watchInterval = 500 * time.Millisecond
-	// watchAfter is less than any destination takes before a write gets stuck.
+	// watchAfter is how many bytes are read before watching starts. Any destination buffers more, so no write is stuck sooner.
 	watchAfter = 16 << 10
 )
 
 // A Watched reader notices that its socket was reset while nobody reads it,
 // which is the case for as long as a copy is stuck writing.
 type Watched struct {
-	source io.Reader
-	conn   io.Closer
-	gone   func()
+	source  io.Reader
+	conn    io.Closer
+	onEnded func()
 
 	mu             sync.Mutex
 	timer          *time.Timer
@@ -28,10 +28,10 @@ type Watched struct {
 	reading        bool // a Read will notice by itself
 }
 
-// Watch wraps source, which reads from conn, and calls gone once conn has ended.
+// Watch wraps source, which reads from conn, and calls onEnded once conn has ended.
 // It costs nothing while source is waiting for data.
-func Watch(source io.Reader, conn io.Closer, gone func()) *Watched {
-	return &Watched{source: source, conn: conn, gone: gone}
+func Watch(source io.Reader, conn io.Closer, onEnded func()) *Watched {
+	return &Watched{source: source, conn: conn, onEnded: onEnded}
 }
 
 func (w *Watched) Read(p []byte) (int, error) {
@@ -53,13 +53,13 @@ func (w *Watched) Read(p []byte) (int, error) {
 func (w *Watched) check() {
 	w.mu.Lock()
 	stuck := !w.reading && !w.stopped
-	gone := stuck && !socket.Connected(w.conn)
-	if w.armed = stuck && !gone; w.armed {
+	ended := stuck && !socket.Connected(w.conn)
+	if w.armed = stuck && !ended; w.armed {
 		w.timer.Reset(watchInterval)
 	}
 	w.mu.Unlock()
-	if gone {
-		w.gone()
+	if ended {
+		w.onEnded()
 	}
 }
 

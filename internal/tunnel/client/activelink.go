@@ -12,17 +12,18 @@ import (
 )
 
 const (
-	// maxClockOffset is where a slow clock starts to eat the token's lifetime.
-	// A fast one is refused by the relay much earlier.
+	// maxClockOffset is how far this machine's clock may lag before its tokens expire too early.
+	// A clock that is ahead is refused by the relay much earlier.
 	maxClockOffset = 15 * time.Minute
 
-	// minRenewalWait keeps a relay from making the client sign without pause.
+	// minRenewalWait is the shortest time between renewals, however short a lifetime the relay grants.
 	minRenewalWait = 100 * time.Millisecond
 
-	// maxLinger bounds how long a link may drain, and so how many a relay can keep open.
-	maxLinger = 10 * time.Minute
+	// maxDrainTime bounds how long a link may drain, and so how many a relay can keep open.
+	maxDrainTime = 10 * time.Minute
 
-	// rebindWait keeps a key's 32 services within a relay's allowance of messages.
+	// rebindWait is the wait before a postponed bind is sent again. It keeps
+	// a key's 32 services within a relay's rate limit for messages.
 	rebindWait = 3 * time.Second
 )
 
@@ -47,57 +48,57 @@ type activeLink struct {
 
 // run binds the services and keeps the link. When it returns, the link may
 // still be finishing requests, and the client can already open the next.
-func (s *activeLink) run(ctx context.Context, bindDeadline <-chan struct{}) error {
-	c := s.client
-	err := s.serve(ctx, bindDeadline)
+func (active *activeLink) run(ctx context.Context, bindDeadline <-chan struct{}) error {
+	c := active.client
+	err := active.serve(ctx, bindDeadline)
 	for _, service := range c.options.Services {
-		if url, ok := s.online[service.Name]; ok {
+		if url, ok := active.online[service.Name]; ok {
 			c.options.OnEvent(Event{Kind: Offline, Service: service.Name, URL: url, Err: err})
 		}
 	}
-	if len(s.online) == 0 && s.link.Streams() == 0 {
-		_ = s.link.Close()
+	if len(active.online) == 0 && active.link.Streams() == 0 {
+		_ = active.link.Close()
 	}
 	// A relay that drains says so itself, and needs the routes until its requests have arrived.
 	if !errors.Is(err, errRelayDraining) {
-		_ = s.link.Send(tunnel.Message{Type: tunnel.Draining})
+		_ = active.link.Send(tunnel.Message{Type: tunnel.Draining})
 	}
-	c.links.Go(s.linger)
+	c.links.Go(active.awaitDrained)
 	return err
 }
 
-// linger waits for the relay to close the link, which it does after the last stream.
-func (s *activeLink) linger() {
-	defer context.AfterFunc(s.client.halted, func() { _ = s.link.Close() })()
-	defer time.AfterFunc(maxLinger, func() { _ = s.link.Close() }).Stop()
-	for range s.link.Messages() { // the link stalls unless they are taken
+// awaitDrained waits for the relay to close the link, which it does after the last stream.
+func (active *activeLink) awaitDrained() {
+	defer context.AfterFunc(active.client.halted, func() { _ = active.link.Close() })()
+	defer time.AfterFunc(maxDrainTime, func() { _ = active.link.Close() }).Stop()
+	for range active.link.Messages() { // the link stalls unless they are taken
 	}
 }
 
-func (s *activeLink) serve(ctx context.Context, bindDeadline <-chan struct{}) error {
-	c := s.client
+func (active *activeLink) serve(ctx context.Context, bindDeadline <-chan struct{}) error {
+	c := active.client
 	for _, service := range c.options.Services {
 		if c.wanted[service.Name] {
-			s.bind(service.Name)
+			active.bind(service.Name)
 		}
 	}
 	for {
-		if len(s.online)+len(s.postponed) == len(c.wanted) {
-			bindDeadline, c.wasOnline, c.served = nil, true, true
+		if len(active.online)+len(active.postponed) == len(c.wanted) {
+			bindDeadline, c.wasOnline, c.attemptOnline = nil, true, true
 		}
 		var err error
 		select {
-		case raw, open := <-s.link.Messages():
+		case raw, open := <-active.link.Messages():
 			if !open {
-				return c.explain(s.link.Err(), s.relay)
+				return c.explainError(active.link.Err(), active.relay)
 			}
-			err = s.handle(raw)
-		case <-s.renewal:
-			err = s.renew()
-		case <-s.rebind:
-			s.bindPostponed()
+			err = active.handle(raw)
+		case <-active.renewal:
+			err = active.renew()
+		case <-active.rebind:
+			active.bindPostponed()
 		case <-bindDeadline:
-			_ = s.link.Close()
+			_ = active.link.Close()
 			err = c.timedOut()
 		case <-ctx.Done():
 			return nil
@@ -108,44 +109,44 @@ func (s *activeLink) serve(ctx context.Context, bindDeadline <-chan struct{}) er
 	}
 }
 
-func (s *activeLink) bind(service string) {
-	c := s.client
-	_ = s.link.Send(tunnel.Message{
+func (active *activeLink) bind(service string) {
+	c := active.client
+	_ = active.link.Send(tunnel.Message{
 		Type: tunnel.Bind, Service: service, Kind: c.handler(service).Kind(),
 		Instance: c.instance, Resume: c.wasOnline, Connections: true,
 	}) // a failure ends the link
 }
 
-func (s *activeLink) bindPostponed() {
-	s.rebind = nil
-	for service, due := range s.postponed {
+func (active *activeLink) bindPostponed() {
+	active.rebind = nil
+	for service, due := range active.postponed {
 		if due {
-			s.postponed[service] = false
-			s.bind(service)
+			active.postponed[service] = false
+			active.bind(service)
 		}
 	}
 }
 
-func (s *activeLink) handle(raw mux.Message) error {
+func (active *activeLink) handle(raw mux.Message) error {
 	m, err := tunnel.Decode(raw)
 	if err != nil {
 		return err
 	}
 	switch m.Type {
 	case tunnel.Fleet:
-		s.learn(m.Fleet)
+		active.updateFleet(m.Fleet)
 	case tunnel.Welcome:
-		s.learn(m.Fleet)
-		return s.planRenewal(m)
+		active.updateFleet(m.Fleet)
+		return active.planRenewal(m)
 	case tunnel.Renewed:
-		return s.planRenewal(m)
+		return active.planRenewal(m)
 	case tunnel.Bound:
-		return s.bound(m)
+		return active.bound(m)
 	case tunnel.Unbound:
-		return s.unbound(m)
+		return active.unbound(m)
 	case tunnel.Warning:
-		if _, online := s.online[m.Service]; online {
-			s.client.options.OnEvent(Event{Kind: Warning, Service: m.Service, URL: m.URL, Err: errors.New(m.Reason)})
+		if _, online := active.online[m.Service]; online {
+			active.client.options.OnEvent(Event{Kind: Warning, Service: m.Service, URL: m.URL, Err: errors.New(m.Reason)})
 		}
 	case tunnel.Draining:
 		return errRelayDraining
@@ -153,61 +154,61 @@ func (s *activeLink) handle(raw mux.Message) error {
 	return nil
 }
 
-func (s *activeLink) planRenewal(m tunnel.Message) error {
-	if s.proof == nil {
+func (active *activeLink) planRenewal(m tunnel.Message) error {
+	if active.proof == nil {
 		return nil
 	}
-	if offset := s.client.clockOffset(m.Time); m.Type == tunnel.Welcome && offset.Abs() > maxClockOffset {
+	if offset := active.client.clockOffset(m.Time); m.Type == tunnel.Welcome && offset.Abs() > maxClockOffset {
 		return &ClockError{Ahead: offset}
 	}
-	left := min(time.Duration(m.ExpiresIn)*time.Millisecond, s.client.options.TokenTTL)
-	s.renewal = time.After(max(left/2, minRenewalWait))
+	left := min(time.Duration(m.ExpiresIn)*time.Millisecond, active.client.options.TokenTTL)
+	active.renewal = time.After(max(left/2, minRenewalWait))
 	return nil
 }
 
-func (s *activeLink) renew() error {
-	token, err := s.mint()
+func (active *activeLink) renew() error {
+	token, err := active.mint()
 	if err == nil {
-		_ = s.link.Send(tunnel.Message{Type: tunnel.Renew, Token: token})
+		_ = active.link.Send(tunnel.Message{Type: tunnel.Renew, Token: token})
 	}
 	return err
 }
 
-func (s *activeLink) bound(m tunnel.Message) error {
-	c := s.client
-	if _, again := s.online[m.Service]; again || !c.wanted[m.Service] {
+func (active *activeLink) bound(m tunnel.Message) error {
+	c := active.client
+	if _, again := active.online[m.Service]; again || !c.wanted[m.Service] {
 		return nil
 	}
 	// A relay ignores what it does not know, so its reply must repeat what was asked.
 	if kind := c.handler(m.Service).Kind(); m.Kind != kind {
 		return tunnel.Refuse(tunnel.CodeUnsupported, "the relay did not bind %s as a %s service", m.Service, kind)
 	}
-	online := Event{Kind: Online, Service: m.Service, URL: m.URL, Relay: c.at.url.String(), RelayAddress: s.audience}
+	online := Event{Kind: Online, Service: m.Service, URL: m.URL, Relay: c.at.url.String(), RelayAddress: active.audience}
 	if m.Kind == tunnel.Private {
 		online.URL, online.Address = "", c.options.Key.Address().String()
 	}
-	delete(s.postponed, m.Service)
-	s.online[m.Service] = online.URL
+	delete(active.postponed, m.Service)
+	active.online[m.Service] = online.URL
 	c.options.OnEvent(online)
 	return nil
 }
 
-func (s *activeLink) unbound(m tunnel.Message) error {
-	c := s.client
+func (active *activeLink) unbound(m tunnel.Message) error {
+	c := active.client
 	if !c.wanted[m.Service] {
 		return nil
 	}
 	refusal := &tunnel.Refusal{Code: m.Code, Reason: m.Reason}
 	if m.Code != tunnel.CodeReplaced {
 		err := fmt.Errorf("the relay refused the service %s: %w", m.Service, refusal)
-		if _, online := s.online[m.Service]; online || m.Code != tunnel.CodeUnavailable {
+		if _, online := active.online[m.Service]; online || m.Code != tunnel.CodeUnavailable {
 			return err
 		}
-		return s.postpone(m.Service, err)
+		return active.postpone(m.Service, err)
 	}
-	delete(s.postponed, m.Service)
+	delete(active.postponed, m.Service)
 	delete(c.wanted, m.Service)
-	delete(s.online, m.Service)
+	delete(active.online, m.Service)
 	c.options.OnEvent(Event{Kind: Replaced, Service: m.Service, Err: refusal})
 	if len(c.wanted) == 0 {
 		return ErrReplaced
@@ -215,18 +216,18 @@ func (s *activeLink) unbound(m tunnel.Message) error {
 	return nil
 }
 
-// postpone keeps the link for the other services. One that can carry none, such
+// postpone binds service again later, and keeps the link for the others. A link that can carry none, such
 // as a link that is closing, is given up, so that another relay gets its turn.
-func (s *activeLink) postpone(service string, why error) error {
-	_, warned := s.postponed[service]
-	if s.postponed[service] = true; len(s.postponed) == len(s.client.wanted) {
+func (active *activeLink) postpone(service string, why error) error {
+	_, warned := active.postponed[service]
+	if active.postponed[service] = true; len(active.postponed) == len(active.client.wanted) {
 		return why
 	}
 	if !warned {
-		s.client.options.OnEvent(Event{Kind: Warning, Service: service, Err: fmt.Errorf("%w; retrying", why)})
+		active.client.options.OnEvent(Event{Kind: Warning, Service: service, Err: fmt.Errorf("%w; retrying", why)})
 	}
-	if s.rebind == nil {
-		s.rebind = time.After(rebindWait)
+	if active.rebind == nil {
+		active.rebind = time.After(rebindWait)
 	}
 	return nil
 }

@@ -29,7 +29,7 @@ type candidate struct {
 type round struct {
 	given []RelayURL
 	tried map[identity.Address]bool
-	next  *candidate // where a move leads
+	next  *candidate // the better member that moveIfBetter found
 	moved bool
 }
 
@@ -39,26 +39,26 @@ func (o *Options) relays() []RelayURL { return append([]RelayURL{o.Relay}, o.Mor
 // leaves out the member that has just said that it drains.
 func (c *Client) tryRelays(ctx context.Context, drained identity.Address) (final bool, err error) {
 	c.round = round{given: c.options.relays(), tried: map[identity.Address]bool{drained: true}}
-	hopeless := true
+	allFinal := true
 	for c.advance(ctx) {
-		c.served = false
+		c.attemptOnline = false
 		switch err = c.attempt(ctx); {
 		case ctx.Err() != nil:
 			return false, err
 		case errors.Is(err, errMoving):
 			continue
-		case c.served:
+		case c.attemptOnline:
 			return isFinal(err, c.wasOnline), err
-		case isFinal(err, c.wasOnline) && !isLocal(err, !c.at.listed.IsZero()):
+		case isFinal(err, c.wasOnline) && !concernsOneRelay(err, !c.at.listed.IsZero()):
 			return true, err
 		}
-		hopeless = hopeless && isFinal(err, c.wasOnline)
+		allFinal = allFinal && isFinal(err, c.wasOnline)
 		if len(c.round.given) > 0 {
 			c.options.OnEvent(Event{Kind: Retrying, Err: err})
 		}
 	}
-	c.fleet.doubtStates()
-	return hopeless, err
+	c.fleet.resetDraining()
+	return allFinal, err
 }
 
 // advance sets c.at to the round's next relay, if there is one.
@@ -76,14 +76,14 @@ func (c *Client) advance(ctx context.Context) bool {
 	return true
 }
 
-// reconsider returns errMoving if s, a link to one of the user's relays, should give way to a better member.
-func (c *Client) reconsider(ctx context.Context, s *activeLink) error {
+// moveIfBetter returns errMoving if active, a link to one of the user's relays, should give way to a better member.
+func (c *Client) moveIfBetter(ctx context.Context, active *activeLink) error {
 	r := &c.round
 	if !c.at.listed.IsZero() || r.moved {
 		return nil
 	}
-	member, ok := c.bestMember(ctx, s.relay)
-	if !ok || member.Address == s.relay {
+	member, ok := c.bestMember(ctx, active.relay)
+	if !ok || member.Address == active.relay {
 		return nil
 	}
 	next := c.candidateFor(member)
@@ -101,7 +101,7 @@ func (c *Client) bestMember(ctx context.Context, here identity.Address) (roster.
 		return members[0], true
 	}
 	best, ok := pick.Best(ctx, members, c.options.Region, func(ctx context.Context, m roster.Member) bool {
-		url := from // which works, as its listed URL may not
+		url := from // known to work, which its listed URL may not
 		if m.Address != here {
 			url, _ = ParseRelayURL(m.URL)
 		}
@@ -114,26 +114,26 @@ func (c *Client) bestMember(ctx context.Context, here identity.Address) (roster.
 	return best, ok
 }
 
-// candidateFor expects the fleet's address where it can, since a listed URL may lead to any member.
+// candidateFor returns the candidate for m. It expects the fleet's address where it can, since a listed URL may lead to any member.
 func (c *Client) candidateFor(m roster.Member) candidate {
 	url, _ := ParseRelayURL(m.URL) // mayMoveTo has read it
-	if c.mayShowToken(c.fleet.address) {
+	if c.maySendToken(c.fleet.address) {
 		return candidate{url: url, listed: c.fleet.address}
 	}
 	return candidate{url: url, listed: m.Address}
 }
 
-// mayMoveTo keeps a list from leading to less safety than the user chose.
+// mayMoveTo reports whether connecting to m is as safe as connecting to the relay that the user chose.
 func (c *Client) mayMoveTo(m roster.Member) bool {
 	url, err := ParseRelayURL(m.URL)
 	entry := c.fleet.entry
 	switch {
 	case err != nil:
 		return false
-	case !c.mayShowToken(c.fleet.address) && !c.mayShowToken(m.Address):
+	case !c.maySendToken(c.fleet.address) && !c.maySendToken(m.Address):
 		return false
 	case tunnel.IsLoopback(url.host):
-		return tunnel.IsLoopback(entry.host) // a distant fleet has no business with this machine's ports
+		return tunnel.IsLoopback(entry.host) // a remote fleet must not send the client to this machine's ports
 	}
 	return url.secure || !entry.secure && c.options.Token == ""
 }

@@ -29,7 +29,7 @@ const (
 	// A link that lasted stableAfter resets the backoff.
 	stableAfter = 10 * time.Second
 
-	// minRound keeps relays that drain at once from making the client spin.
+	// minRound is the shortest time for one round of attempts, so that relays that drain at once cause no busy loop.
 	minRound = 100 * time.Millisecond
 )
 
@@ -61,7 +61,7 @@ type Options struct {
 	Services []Service
 	// FailFast gives up if no relay can be reached at first. Otherwise Run waits for one.
 	FailFast bool
-	// OnEvent hears what happens. It may be called from several goroutines at once.
+	// OnEvent is called with each event. It may be called from several goroutines at once.
 	OnEvent func(Event)
 
 	// Claims, if set, adds to each token that the client mints.
@@ -69,7 +69,7 @@ type Options struct {
 	// Protocol, if set, is spoken instead of the native one.
 	Protocol Protocol
 
-	// The rest have defaults.
+	// The rest have defaults. Silence is how long the relay may send nothing before the link counts as dead.
 	RootCAs          *x509.CertPool
 	Proxy            func(*url.URL) (*url.URL, error)
 	TokenTTL         time.Duration
@@ -86,16 +86,16 @@ type Client struct {
 	handlers sync.Map // a Handler by service; every stream reads it
 
 	// Only Run and what it calls use these.
-	at        candidate
-	round     round
-	fleet     fleet
-	proved    map[RelayURL]identity.Address // for the user's relays
-	last      identity.Address              // the relay of the latest link
-	served    bool                          // the latest attempt was online
-	wanted    map[string]bool               // services not lost to another client
-	wasOnline bool
+	at            candidate // the relay being tried
+	round         round
+	fleet         fleet
+	proved        map[RelayURL]identity.Address // the address that each of the user's relays has proved
+	last          identity.Address              // the relay of the latest link
+	attemptOnline bool                          // the latest attempt was online
+	wanted        map[string]bool               // services not lost to another client
+	wasOnline     bool
 
-	// halted ends every link at once.
+	// halted is cancelled, by halt, to close every link at once.
 	halted context.Context
 	halt   context.CancelFunc
 	links  sync.WaitGroup
@@ -104,7 +104,7 @@ type Client struct {
 // New checks options and returns a Client that is ready to Run.
 func New(options Options) (*Client, error) {
 	if len(options.Services) == 0 {
-		return nil, errors.New("there is no service to expose")
+		return nil, errors.New("there is no service to put online")
 	}
 	return newClient(options)
 }
@@ -168,7 +168,7 @@ func (c *Client) Run(ctx context.Context) error {
 		}
 		wait := RetryBackoff.Jittered(failures)
 		drained = identity.Address{}
-		if c.served && errors.Is(err, errRelayDraining) && (len(c.fleet.members) > 1 || len(c.options.MoreRelays) > 0) {
+		if c.attemptOnline && errors.Is(err, errRelayDraining) && (len(c.fleet.members) > 1 || len(c.options.MoreRelays) > 0) {
 			drained, wait, failures = c.last, max(0, minRound-time.Since(started)), 0
 		}
 		c.options.OnEvent(Event{Kind: Retrying, Err: err, Duration: wait})

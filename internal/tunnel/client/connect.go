@@ -36,12 +36,12 @@ func (c *Client) attempt(ctx context.Context) error {
 	}
 	handshake, cancel := context.WithTimeout(ctx, c.options.HandshakeTimeout)
 	defer cancel()
-	s, err := c.connect(handshake)
-	if err == nil && !s.fleet.IsZero() {
+	active, err := c.connect(handshake)
+	if err == nil && !active.fleet.IsZero() {
 		// The welcome lists the fleet, and moving is cheapest before anything is bound.
-		if err = s.awaitWelcome(handshake); err == nil {
-			if err = c.reconsider(handshake, s); err != nil {
-				_ = s.link.Close()
+		if err = active.awaitWelcome(handshake); err == nil {
+			if err = c.moveIfBetter(handshake, active); err != nil {
+				_ = active.link.Close()
 				return err
 			}
 		}
@@ -49,7 +49,7 @@ func (c *Client) attempt(ctx context.Context) error {
 	if err != nil {
 		return c.orTimedOut(handshake, err)
 	}
-	return s.run(ctx, handshake.Done())
+	return active.run(ctx, handshake.Done())
 }
 
 // orTimedOut names the cause of a failure that only followed from the handshake's deadline.
@@ -65,38 +65,38 @@ func (c *Client) connect(ctx context.Context) (*activeLink, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &activeLink{client: c, audience: expected, relay: expected, online: map[string]string{}, postponed: map[string]bool{}}
-	token, err := s.token(ctx)
+	active := &activeLink{client: c, audience: expected, relay: expected, online: map[string]string{}, postponed: map[string]bool{}}
+	token, err := active.token(ctx)
 	if err != nil {
 		return nil, err
 	}
 	ws, membership, err := c.upgrade(ctx, token)
 	if err != nil {
-		return nil, c.explain(err, expected)
+		return nil, c.explainError(err, expected)
 	}
-	if fleet, member := c.membership(membership); fleet == s.relay || member == s.relay {
-		s.fleet, s.relay = fleet, member
+	if fleet, member := c.membership(membership); fleet == active.relay || member == active.relay {
+		active.fleet, active.relay = fleet, member
 	}
-	s.link, err = tunnel.ClientLink(ctx, ws, s.relay, s.proof, mux.Config{
+	active.link, err = tunnel.ClientLink(ctx, ws, active.relay, active.proof, mux.Config{
 		MaxOpen:   maxStreams,
 		MaxAccept: maxStreams,
 		OnStream:  c.serveStream,
 		Silence:   c.options.Silence,
 	})
 	if err != nil {
-		return nil, c.explain(err, expected)
+		return nil, c.explainError(err, expected)
 	}
 	if firstUse && c.options.Pins != nil {
 		if err := c.options.Pins.SetPin(c.at.url.String(), expected); err != nil {
-			_ = s.link.Close()
+			_ = active.link.Close()
 			return nil, setupError{err}
 		}
 		c.options.OnEvent(Event{Kind: Pinned, Address: expected.String()})
 	}
-	if c.last = s.relay; c.at.listed.IsZero() && c.at.located.IsZero() {
+	if c.last = active.relay; c.at.listed.IsZero() && c.at.located.IsZero() {
 		c.proved[c.at.url] = expected
 	}
-	return s, nil
+	return active, nil
 }
 
 // relayAddress returns the address that the relay must prove: its own, or its fleet's.

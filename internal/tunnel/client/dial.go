@@ -79,7 +79,7 @@ func environmentProxy(u *url.URL) (*url.URL, error) {
 	return proxydial.FromAllProxy(u)
 }
 
-// isPassing reports whether an HTTP status describes an outage, not a mistake.
-func isPassing(status int) bool {
+// isTemporaryStatus reports whether an HTTP status describes an outage, not a mistake.
+func isTemporaryStatus(status int) bool {
 	return status >= 500 || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout
 }

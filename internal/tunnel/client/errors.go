@@ -97,7 +97,7 @@ func (e *ClockError) Error() string {
 }
 
 // A setupError is a mistake in the settings if the tunnel has never worked, and
-// otherwise more likely a passing fault, such as a hotel's login page.
+// otherwise more likely a temporary fault, such as a hotel's login page.
 type setupError struct{ error }
 
 func (e setupError) Unwrap() error { return e.error }
@@ -130,9 +130,9 @@ func isFinal(err error, wasOnline bool) bool {
 	return is[*WrongRelayError](err) || errors.Is(err, ErrReplaced) || errors.Is(err, ErrTokenExpired)
 }
 
-// isLocal reports whether a final error says nothing about the other relays.
+// concernsOneRelay reports whether a final error says nothing about the other relays.
 // listed says that a fleet's list named this one, and not the user.
-func isLocal(err error, listed bool) bool {
+func concernsOneRelay(err error, listed bool) bool {
 	if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok {
 		return refusal.Code == tunnel.CodeLimit
 	}

@@ -42,12 +42,12 @@ func (c *Client) needsTLS(secure RelayURL) error {
 	return setupError{&NeedsTLSError{Relay: c.at.url, Secure: secure}}
 }
 
-// explainReply says what an answer means that is not the relay's usual one.
+// explainReply returns the error for an HTTP answer that a relay would not give.
 func (c *Client) explainReply(ctx context.Context, r reply) error {
 	relay, answers := c.at.url, c.describe(r)
 	fromRelay := r.header.Get(page.ReasonHeader) != ""
 	switch {
-	case isPassing(r.status):
+	case isTemporaryStatus(r.status):
 		return c.unreachable(errors.New(answers))
 	case r.status/100 == 3 && r.header.Get("Location") != "":
 		return c.explainRedirect(r)
@@ -58,7 +58,7 @@ func (c *Client) explainReply(ctx context.Context, r reply) error {
 	case r.status == http.StatusNotFound && fromRelay && relay.path != "":
 		return setupError{fmt.Errorf("the relay at %s %w %s: %s", relay, ErrPathKept, relay.path, answers)}
 	case r.status == http.StatusNotFound && !fromRelay && c.isKnown():
-		// Traefik, for one, answers so until the relay is up.
+		// Traefik, for one, answers 404 until the relay is up.
 		return c.unreachable(fmt.Errorf("%s; the proxy in front has no route to it yet, or the URL is wrong", answers))
 	}
 	return setupError{fmt.Errorf("%s %w: %s", relay, ErrNotARelay, answers)}
@@ -92,12 +92,12 @@ func (c *Client) explainNoUpgrade(ctx context.Context, r reply, native bool) err
 		return setupError{dropped}
 	}
 	if refusal := r.refusal(); refusal != nil {
-		if isPassing(r.status) {
+		if isTemporaryStatus(r.status) {
 			refusal.Code = tunnel.CodeUnavailable
 		}
 		return c.explainRefusal(ctx, refusal, native)
 	}
-	if isPassing(r.status) || r.status/100 == 3 || r.status == http.StatusUnauthorized || r.status == http.StatusForbidden {
+	if isTemporaryStatus(r.status) || r.status/100 == 3 || r.status == http.StatusUnauthorized || r.status == http.StatusForbidden {
 		return c.explainReply(ctx, r)
 	}
 	dropped = fmt.Errorf("%w: %s", dropped, c.describe(r))
@@ -105,7 +105,7 @@ func (c *Client) explainNoUpgrade(ctx context.Context, r reply, native bool) err
 	case !isRelay || r.status == http.StatusNotFound && isNative(info) && c.isKnown():
 		return c.explainReply(ctx, r)
 	case r.status == http.StatusNotFound && c.isKnown():
-		// A Python Tunnler answers so to a plain request, but it may also have just come up.
+		// A Python Tunnler answers 404 to a plain request, but it may also have just come up.
 		return dropped
 	}
 	return setupError{dropped}
@@ -127,7 +127,7 @@ func (c *Client) explainRefusal(ctx context.Context, refusal *tunnel.Refusal, na
 			return c.headerDropped("Sec-WebSocket-Protocol")
 		}
 	case refusal.Code == string(jwt.ReasonMalformed) && native:
-		// If the token makes no difference, it does not arrive.
+		// The same refusal without a token means that the token never arrived.
 		if without := c.probeWithoutToken(ctx).refusal(); without != nil && without.Reason == refusal.Reason {
 			return c.headerDropped("Authorization")
 		}
@@ -149,8 +149,8 @@ func (c *Client) headerDropped(name string) error {
 
 func isNative(info tunnel.Info) bool { return slices.Contains(info.Protocols, tunnel.Subprotocol) }
 
-// explain turns a refusal into its cause on this side, where there is one.
-func (c *Client) explain(err error, relay identity.Address) error {
+// explainError turns a refusal into its cause on this side, where there is one.
+func (c *Client) explainError(err error, relay identity.Address) error {
 	if errors.Is(err, tunnel.ErrImpostor) {
 		return &WrongRelayError{Relay: c.at.url, Expected: relay, Located: !c.at.located.IsZero()}
 	}
@@ -161,13 +161,13 @@ func (c *Client) explain(err error, relay identity.Address) error {
 	if !ok {
 		return err
 	}
-	untimely := refusal.Code == tunnel.CodeExpired || refusal.Code == string(jwt.ReasonNotYetValid)
+	outsideValidity := refusal.Code == tunnel.CodeExpired || refusal.Code == string(jwt.ReasonNotYetValid)
 	switch {
 	case refusal.Code == string(jwt.ReasonAudience) && refusal.Address != relay.String():
 		return &WrongRelayError{Relay: c.at.url, Expected: relay, Located: !c.at.located.IsZero(), Stated: refusal.Address}
 	case refusal.Code == tunnel.CodeExpired && c.options.Token != "":
 		return ErrTokenExpired
-	case untimely && c.clockOffset(refusal.Time).Abs() > time.Minute/2:
+	case outsideValidity && c.clockOffset(refusal.Time).Abs() > time.Minute/2:
 		return &ClockError{Ahead: c.clockOffset(refusal.Time)}
 	case refusal.Code == string(jwt.ReasonNotYetValid) && c.options.Token == "":
 		return setupError{errors.New(refusal.Reason)} // the clock jumped while the link was up

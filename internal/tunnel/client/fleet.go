@@ -12,11 +12,11 @@ type fleet struct {
 	members []roster.Member
 }
 
-// learn takes a list from a relay that has proved itself a member of the fleet that signed it.
-func (s *activeLink) learn(list string) {
-	c := s.client
+// updateFleet stores a list of members, if it is signed by the fleet that this link's relay belongs to.
+func (active *activeLink) updateFleet(list string) {
+	c := active.client
 	signer, members, err := roster.VerifyList(list)
-	if err != nil || signer != s.fleet {
+	if err != nil || signer != active.fleet {
 		return
 	}
 	if c.at.listed.IsZero() {
@@ -27,9 +27,9 @@ func (s *activeLink) learn(list string) {
 	}
 }
 
-// doubtStates follows a round in which nothing worked. No newer list can come,
-// and a member that was draining may be back.
-func (f *fleet) doubtStates() {
+// resetDraining marks draining members as standby, after a round in which no relay worked.
+// Without a link no newer list can come, and such a member may have restarted.
+func (f *fleet) resetDraining() {
 	for i := range f.members {
 		if f.members[i].State == roster.Draining {
 			f.members[i].State = roster.Standby

@@ -9,7 +9,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
-// ErrNoAnswer marks the errors of a Locator that waiting may mend.
+// ErrNoAnswer marks the errors of a Locator after which a later attempt could succeed.
 var ErrNoAnswer = errors.New("no answer")
 
 // A Locator says where the clients of a relay go now, and the address of the
@@ -17,12 +17,12 @@ var ErrNoAnswer = errors.New("no answer")
 type Locator func(ctx context.Context, relay identity.Address) (RelayURL, identity.Address, error)
 
 // RelayByAddress names a relay whose URL Options.Locate knows.
-func RelayByAddress(address identity.Address) RelayURL { return RelayURL{sought: address} }
+func RelayByAddress(address identity.Address) RelayURL { return RelayURL{lookup: address} }
 
 // NeedsLocator reports whether any of the relays is named by its address.
 func (o *Options) NeedsLocator() bool {
 	for _, relay := range o.relays() {
-		if !relay.sought.IsZero() {
+		if !relay.lookup.IsZero() {
 			return true
 		}
 	}
@@ -32,22 +32,22 @@ func (o *Options) NeedsLocator() bool {
 // locate gives c.at a URL, if it has only an address.
 func (c *Client) locate(ctx context.Context) error {
 	given := c.at.url
-	if given.sought.IsZero() {
+	if given.lookup.IsZero() {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, c.options.HandshakeTimeout)
 	defer cancel()
-	url, address, err := c.options.Locate(ctx, given.sought)
+	url, address, err := c.options.Locate(ctx, given.lookup)
 	switch {
 	case errors.Is(err, ErrNoAnswer):
 		return err
 	case err != nil:
 		return setupError{err}
-	case c.options.Token != "" && url.inClear():
+	case c.options.Token != "" && url.isUnencrypted():
 		return setupError{fmt.Errorf("%s is at %s: %w", address, url, ErrTokenInClear)}
 	}
 	c.at = candidate{url: url, located: address, given: given}
-	// An address that the user insists on still binds: it is this relay's, or its fleet's.
+	// If the user gave an address, it must be this relay's, or its fleet's.
 	if want := c.options.RelayAddress; !want.IsZero() && want != address {
 		fleet, member, err := c.askAddress(ctx)
 		if err != nil {
@@ -59,7 +59,7 @@ func (c *Client) locate(ctx context.Context) error {
 	return nil
 }
 
-// inClear reports whether others could read a request to r.
-func (r RelayURL) inClear() bool {
-	return r.sought.IsZero() && !r.secure && !tunnel.IsLoopback(r.host)
+// isUnencrypted reports whether others could read a request to r.
+func (r RelayURL) isUnencrypted() bool {
+	return r.lookup.IsZero() && !r.secure && !tunnel.IsLoopback(r.host)
 }

@@ -16,7 +16,7 @@ var ErrNotNative = errors.New("does not speak hvym's protocol")
 // A *tunnel.Refusal, a *WrongRelayError and ErrReplaced count as they do natively.
 type Protocol func(ctx context.Context, attempt *Attempt) error
 
-// An Attempt lends a Protocol the client's dialling and forwarding.
+// An Attempt gives a Protocol access to the client's dialling and forwarding.
 type Attempt struct {
 	// Options are the client's, with the defaults filled in.
 	Options Options
@@ -51,7 +51,7 @@ func (a *Attempt) Open(ctx context.Context, handshake func(*websocket.Conn) erro
 		_ = ws.Close()
 		return c.orTimedOut(ctx, err)
 	}
-	c.wasOnline, c.served = true, true
+	c.wasOnline, c.attemptOnline = true, true
 	return nil
 }
 
@@ -67,7 +67,8 @@ func (a *Attempt) LocalPort(service string) int {
 	return a.client.handler(service).(HTTPHandler).LocalPort()
 }
 
-// Linger runs finish, for which Run waits. halted ends with the grace period.
+// Linger runs finish in the background, to let open requests end. Run waits
+// for it, and cancels halted when the grace period is over.
 func (a *Attempt) Linger(finish func(halted context.Context)) {
 	a.client.links.Go(func() { finish(a.client.halted) })
 }

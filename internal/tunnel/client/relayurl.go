@@ -21,19 +21,19 @@ type RelayURL struct {
 	host   string
 	port   string
 	path   string // where a front proxy serves the relay: empty, or like "/hvym"
-	// sought is set in place of the rest by RelayByAddress.
-	sought identity.Address
+	// lookup is set in place of the rest by RelayByAddress.
+	lookup identity.Address
 }
 
 // ParseRelays reads relays with commas between. Each is a URL, or a G... address for a Locator to find.
 func ParseRelays(text string) (relays []RelayURL, err error) {
 	for item := range strings.SplitSeq(text, ",") {
 		var relay RelayURL
-		// Text of about an address's length with no dot is taken for one, so that a mistyped address is not dialled as a host.
+		// Text of about an address's length with no dot is read as an address, so that a mistyped address is not dialled as a host.
 		if item = textin.Value(item); len(item) < 50 || strings.ContainsAny(item, ".:-/") {
 			relay, err = ParseRelayURL(item)
 		} else {
-			relay.sought, err = identity.ParseTypedAddress(item)
+			relay.lookup, err = identity.ParseTypedAddress(item)
 		}
 		if err != nil {
 			return nil, err
@@ -85,7 +85,7 @@ func hasPlainPath(u *url.URL) bool {
 		!strings.Contains(strings.ToLower(u.RawPath), "%2f")
 }
 
-// isHost takes more than DNS does, since a hosts file or a container's name may hold an underscore.
+// isHost reports whether name can be a host. It accepts more than DNS does, since a hosts file or a container's name may hold an underscore.
 func isHost(name string) bool {
 	_, notIP := netip.ParseAddr(name)
 	return notIP == nil || !strings.ContainsAny(name, ":[]") && !slices.Contains(strings.Split(name, "."), "")
@@ -105,8 +105,8 @@ func (r RelayURL) address() string { return net.JoinHostPort(r.host, r.port) }
 
 // String returns the canonical spelling, under which the relay is pinned.
 func (r RelayURL) String() string {
-	if !r.sought.IsZero() {
-		return r.sought.String()
+	if !r.lookup.IsZero() {
+		return r.lookup.String()
 	}
 	if strings.HasSuffix(r.path, tunnel.ConnectPath) { // ParseRelayURL takes one off
 		return r.at("ws", tunnel.ConnectPath).String()
@@ -122,7 +122,7 @@ func (r RelayURL) at(scheme, path string) *url.URL {
 	return &url.URL{Scheme: scheme, Host: strings.TrimSuffix(r.address(), ":"+r.usualPort()), Path: r.path + path}
 }
 
-// withTLS keeps the port.
+// withTLS returns r as a wss URL with the same port.
 func (r RelayURL) withTLS() RelayURL {
 	r.secure = true
 	return r

@@ -94,19 +94,19 @@ func (c *Client) requestUpgrade(ctx context.Context, subprotocols []string, head
 	if err != nil {
 		answer.body, _ = io.ReadAll(resp.Body) // gorilla has buffered its start
 	}
-	limited.lifted = true
+	limited.unlimited = true
 	return ws, answer, nil
 }
 
 // limitedHandshake bounds an HTTP reply, which net/http and gorilla read without a limit.
 type limitedHandshake struct {
 	net.Conn
-	read   int
-	lifted bool
+	read      int
+	unlimited bool
 }
 
 func (l *limitedHandshake) Read(p []byte) (int, error) {
-	if l.lifted {
+	if l.unlimited {
 		return l.Conn.Read(p)
 	}
 	if l.read >= maxHandshakeReply {

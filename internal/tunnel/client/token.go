@@ -12,7 +12,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
-// ErrTokenInClear refuses to send a bearer token where others could copy it.
+// ErrTokenInClear means that a bearer token would have to travel unencrypted, where others could copy it.
 var ErrTokenInClear = errors.New("a bearer token is sent only over wss, or to this machine")
 
 // checkCredentials refuses what is certain to fail, before anything is sent.
@@ -24,7 +24,7 @@ func (c *Client) checkCredentials() error {
 		return nil
 	}
 	for _, relay := range c.options.relays() {
-		if relay.inClear() {
+		if relay.isUnencrypted() {
 			return ErrTokenInClear
 		}
 	}
@@ -40,9 +40,9 @@ func (c *Client) checkCredentials() error {
 	return nil
 }
 
-// mayShowToken keeps a bearer token from a relay that it was not made for,
-// whose operator could use it at the right one.
-func (c *Client) mayShowToken(to identity.Address) bool {
+// maySendToken reports whether the bearer token, if any, was made for the relay to.
+// Another relay's operator could use it at the right one.
+func (c *Client) maySendToken(to identity.Address) bool {
 	return c.options.Token == "" || slices.Contains(c.audience(), to.String())
 }
 
@@ -54,38 +54,38 @@ func (c *Client) audience() []string {
 	return token.Audience
 }
 
-// checkAudience also accepts a token for the fleet of the expected member.
-func (s *activeLink) checkAudience(ctx context.Context) error {
-	c := s.client
-	if c.mayShowToken(s.relay) {
+// checkAudience returns an error unless the bearer token is for this relay, or for its fleet.
+func (active *activeLink) checkAudience(ctx context.Context) error {
+	c := active.client
+	if c.maySendToken(active.relay) {
 		return nil
 	}
 	fleet, member, err := c.askAddress(ctx)
 	switch {
 	case err != nil:
 		return err
-	case member == s.relay && !fleet.IsZero() && c.mayShowToken(fleet):
+	case member == active.relay && !fleet.IsZero() && c.maySendToken(fleet):
 		return nil
-	case fleet == s.relay && c.mayShowToken(member):
+	case fleet == active.relay && c.maySendToken(member):
 		// Any relay could sign that the audience is its member, and then use the token there.
 		return setupError{fmt.Errorf("the token is for %s, a member of the fleet %s; mint it for the fleet, or give the member as the relay's address", member, fleet)}
 	}
-	return setupError{fmt.Errorf("the token is for %s, but the relay at %s is %s", strings.Join(c.audience(), ", "), c.at.url, s.relay)}
+	return setupError{fmt.Errorf("the token is for %s, but the relay at %s is %s", strings.Join(c.audience(), ", "), c.at.url, active.relay)}
 }
 
-// mint returns a token that only this session's link can use.
-func (s *activeLink) mint() (string, error) {
-	options := &s.client.options
+// mint returns a token that only this link can use.
+func (active *activeLink) mint() (string, error) {
+	options := &active.client.options
 	services := make([]string, len(options.Services))
 	for i, service := range options.Services {
 		services[i] = service.Name
 	}
-	claims := []jwt.Claim{s.proof.Claim()}
+	claims := []jwt.Claim{active.proof.Claim()}
 	if options.Claims != nil {
 		claims = append(claims, options.Claims()...)
 	}
 	return jwt.MintTunnel(options.Key, jwt.TunnelRequest{
-		Audience:   s.audience,
+		Audience:   active.audience,
 		Services:   services,
 		NoServices: len(services) == 0,
 		TTL:        options.TokenTTL,
@@ -94,13 +94,13 @@ func (s *activeLink) mint() (string, error) {
 	})
 }
 
-// token returns what the session opens its link with.
-func (s *activeLink) token(ctx context.Context) (token string, err error) {
-	if bearer := s.client.options.Token; bearer != "" {
-		return bearer, s.checkAudience(ctx)
+// token returns the token that opens the link: the bearer token, or a newly minted one.
+func (active *activeLink) token(ctx context.Context) (token string, err error) {
+	if bearer := active.client.options.Token; bearer != "" {
+		return bearer, active.checkAudience(ctx)
 	}
-	if s.proof, err = tunnel.NewProof(); err != nil {
+	if active.proof, err = tunnel.NewProof(); err != nil {
 		return "", err
 	}
-	return s.mint()
+	return active.mint()
 }

@@ -19,7 +19,7 @@ type conn struct {
 }
 
 func newConn(stream net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, config *tls.Config) *conn {
-	return &conn{Conn: stream, secure: side(carrier{stream}, config)}
+	return &conn{Conn: stream, secure: side(tlsTransport{stream}, config)}
 }
 
 func (c *conn) Read(p []byte) (int, error) {
@@ -45,11 +45,11 @@ func (c *conn) CloseWrite() error {
 // NetConn lets package splice watch and abort the stream.
 func (c *conn) NetConn() net.Conn { return c.Conn }
 
-// A carrier is the stream as TLS sees it.
-type carrier struct{ net.Conn }
+// A tlsTransport is the stream as TLS sees it.
+type tlsTransport struct{ net.Conn }
 
-// Read hides io.EOF, which TLS takes for a clean end if it comes between records.
-func (c carrier) Read(p []byte) (int, error) {
+// Read turns io.EOF into ErrCut, since TLS takes it for a clean end if it comes between records.
+func (c tlsTransport) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	if errors.Is(err, io.EOF) {
 		err = ErrCut
@@ -58,4 +58,4 @@ func (c carrier) Read(p []byte) (int, error) {
 }
 
 // SetWriteDeadline ignores the 5 s that TLS allows its close_notify, which a slow reader would lose.
-func (carrier) SetWriteDeadline(time.Time) error { return nil }
+func (tlsTransport) SetWriteDeadline(time.Time) error { return nil }

@@ -53,13 +53,13 @@ func Dial(ctx context.Context, link StreamOpener, key identity.Key, route tunnel
 		return nil, err
 	}
 	c := newConn(stream, tls.Client, config)
-	if err := Within(ctx, stream, dialTimeout, c.greet); err != nil {
+	if err := Within(ctx, stream, dialTimeout, c.handshake); err != nil {
 		return nil, err
 	}
 	return c, nil
 }
 
-func (c *conn) greet() error {
+func (c *conn) handshake() error {
 	if err := ReadStatus(c.Conn, RelayReasons); err != nil {
 		return err
 	}

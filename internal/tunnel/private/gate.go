@@ -20,10 +20,10 @@ const maxHandshakes = 512
 
 // A Gate stands in front of one service, and lets the listed keys through.
 type Gate struct {
-	service  string
-	listed   []identity.Address
-	config   *tls.Config
-	unproven chan struct{}
+	service        string
+	listed         []identity.Address
+	config         *tls.Config
+	handshakeSlots chan struct{}
 }
 
 // NewGate returns the gate of key's service.
@@ -34,7 +34,7 @@ func NewGate(key identity.Key, service string, listed []identity.Address) (*Gate
 	}
 	// The key is checked after the handshake, where the dialler can be told why it is refused.
 	config := keytls.Config(protocol, []tls.Certificate{certificate}, func(ed25519.PublicKey) error { return nil })
-	return &Gate{service: service, listed: listed, config: config, unproven: make(chan struct{}, maxHandshakes)}, nil
+	return &Gate{service: service, listed: listed, config: config, handshakeSlots: make(chan struct{}, maxHandshakes)}, nil
 }
 
 // Serve carries stream to what dial returns, which it calls only once a listed
@@ -57,8 +57,8 @@ func (g *Gate) Serve(ctx context.Context, stream net.Conn, dial func(identity.Ad
 
 func (g *Gate) admit(ctx context.Context, c *conn) (peer identity.Address, err error) {
 	select {
-	case g.unproven <- struct{}{}:
-		defer func() { <-g.unproven }()
+	case g.handshakeSlots <- struct{}{}:
+		defer func() { <-g.handshakeSlots }()
 	default:
 		return peer, errors.New("too many handshakes are under way")
 	}

@@ -1,7 +1,7 @@
 // Package private carries services that only listed keys can reach, and that no relay can read.
 //
-// The two ends run TLS with their own keys through a stream that relays splice. Start
-// at [Dial] and [Gate], which are the ends; relay.go is the part between them.
+// The two ends run TLS with their own keys through a stream that relays only copy. Start
+// at [Dial] and [Gate], which are the ends; package privaterelay is the part between them.
 package private
 
 import (
@@ -18,10 +18,11 @@ const (
 	// protocol is the ALPN name, which keeps these handshakes apart from a link's.
 	protocol = "hvym.private.v1"
 
+	// HandshakeTimeout is how long a dialler has to prove its key.
 	HandshakeTimeout = 10 * time.Second
 	// dialTimeout also covers a relay's wait for a client that is reconnecting, and the target's accept.
 	dialTimeout = 45 * time.Second
-	// endTimeout bounds the wait for an end of the stream that is already due.
+	// endTimeout bounds the wait for the other side to close the stream, once it has nothing more to send.
 	endTimeout = 10 * time.Second
 )
 
@@ -44,11 +45,12 @@ const (
 )
 
 var (
+	// RelayReasons are the statuses that a relay may send, with their messages.
 	RelayReasons = map[Status]string{
 		ErrOffline:     "no private service of that name is online at this relay",
 		ErrBusy:        "the service has as many connections as the relay allows",
 		ErrLimited:     "the service is over its rate or quota at the relay",
-		ErrNotAdmitted: "the relay takes dials only from an admitted key itself",
+		ErrNotAdmitted: "the relay lets only an admitted key dial, and not a bearer token or a delegate",
 		StatusNotHere:  "the route is not at this relay",
 	}
 	gateReasons = map[Status]string{
@@ -66,7 +68,8 @@ var (
 	ErrCut      = errors.New("the connection was cut")
 )
 
-// ReadStatus takes only the given reasons, so that a relay cannot speak for a gate.
+// ReadStatus reads one status, and returns it unless it is StatusOK. It knows
+// only the given reasons, so that a relay cannot send one in the gate's name.
 func ReadStatus(conn net.Conn, reasons map[Status]string) error {
 	var answer [1]byte
 	if _, err := io.ReadFull(conn, answer[:]); err != nil {
@@ -81,12 +84,13 @@ func ReadStatus(conn net.Conn, reasons map[Status]string) error {
 	return fmt.Errorf("refused with the unknown status %d", answer[0])
 }
 
+// WriteStatus sends one status.
 func WriteStatus(conn net.Conn, status Status) error {
 	_, err := conn.Write([]byte{byte(status)})
 	return err
 }
 
-// Refuse waits for the dialler to leave, since closing first could overtake the status.
+// Refuse sends status, and waits for the dialler to close: closing first could discard the status.
 func Refuse(conn net.Conn, status Status) {
 	_ = conn.SetDeadline(time.Now().Add(endTimeout))
 	if WriteStatus(conn, status) == nil && socket.CloseWrite(conn) == nil {

@@ -138,7 +138,7 @@ func TestCertificateWithoutItsKeyProvesNothing(t *testing.T) {
 		}
 		config := keytls.Config(protocol, own, func(ed25519.PublicKey) error { return nil })
 		config.ServerName = "db"
-		if newConn(s.toRelay, tls.Client, config).greet() == nil {
+		if newConn(s.toRelay, tls.Client, config).handshake() == nil {
 			t.Error("the gate let it in")
 		}
 		_ = s.toRelay.Close()
@@ -172,7 +172,7 @@ func TestRelayCannotSpeakForTheGate(t *testing.T) {
 
 func TestEndHasNoDeadline(t *testing.T) {
 	a, _ := pair(t)
-	check(t, carrier{a}.SetWriteDeadline(time.Unix(1, 0)))
+	check(t, tlsTransport{a}.SetWriteDeadline(time.Unix(1, 0)))
 	if _, err := a.Write([]byte{0}); errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Error("TLS can set a deadline on the stream")
 	}
