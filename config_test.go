@@ -9,10 +9,12 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"heavymeta.art/hvym"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/identity/keystore"
+	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/server/access"
 )
 
@@ -156,5 +158,13 @@ func TestKeysAreLoadedByNameOrPathAndNeverShown(t *testing.T) {
 	_, err := hvym.LoadKey(key.Secret())
 	if shown := fmt.Sprintf("%v %+v %#v %v", key, hvym.Config{Key: key}, key, err); err == nil || strings.Contains(shown, key.Secret()) {
 		t.Errorf("shown: %s", shown)
+	}
+}
+
+func TestAnExpiredTokenHasItsCode(t *testing.T) {
+	config, r := newConfig(t)
+	token := must(jwt.MintTunnel(identity.Key(config.Key), jwt.TunnelRequest{Audience: r.key.Address(), TTL: time.Minute, Now: time.Now().Add(-time.Hour)}))
+	if _, err := hvym.Listen(t.Context(), hvym.Config{Relay: r.URL, Token: token}); hvym.ErrorCode(err) != "expired" {
+		t.Errorf("got %v", err)
 	}
 }

@@ -35,13 +35,14 @@ func errorOf[T any](_ T, err error) error { return err }
 // so a test can give its visitor any address in X-Forwarded-For.
 type testRelay struct {
 	*relay.Relay
-	key     identity.Key
-	address string
-	URL     string
+	key      identity.Key
+	address  string
+	URL      string
+	features []func(*relay.Relay)
 }
 
-func startRelay() *testRelay {
-	r := &testRelay{key: identity.GenerateKey(), address: "127.0.0.1:0"}
+func startRelay(features ...func(*relay.Relay)) *testRelay {
+	r := &testRelay{key: identity.GenerateKey(), address: "127.0.0.1:0", features: features}
 	r.start(access.Open{})
 	return r
 }
@@ -57,14 +58,17 @@ func (r *testRelay) start(admit relay.Access) {
 		Ports: tcpport.New("127.0.0.1", 12000, 19999), TrustedProxies: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
 	})
 	privaterelay.Attach(running, nil)
+	for _, attach := range r.features {
+		attach(running)
+	}
 	r.Relay = running
 	go func() { _ = running.Serve(listener) }()
 }
 
 // newConfig starts a relay for one test, and returns a Config with a fresh key.
-func newConfig(t *testing.T) (hvym.Config, *testRelay) {
+func newConfig(t *testing.T, features ...func(*relay.Relay)) (hvym.Config, *testRelay) {
 	t.Helper()
-	r := startRelay()
+	r := startRelay(features...)
 	t.Cleanup(func() { _ = r.Close() })
 	return hvym.Config{Key: hvym.GenerateKey(), Relay: r.URL}, r
 }

@@ -35,7 +35,7 @@ type Folder struct {
 }
 
 // Open starts to serve path. It refuses a folder that contains the directory
-// home, which need not exist yet, or lies inside it. private may be empty.
+// home, which need not exist yet, or lies inside it. home may be empty.
 func Open(path, home string) (*Folder, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// maxListedPath keeps the list light.
+// maxListedPath is the longest path that the list shows in full.
 const maxListedPath = 300
 
 func (snap snapshot) list() List {

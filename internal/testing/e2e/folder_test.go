@@ -150,3 +150,23 @@ func TestFolderWithholdsASecretThatIsLinkedInLater(t *testing.T) {
 		t.Errorf("the list is %s", list)
 	}
 }
+
+func TestAMissingFolderLeavesNoKeyBehind(t *testing.T) {
+	t.Parallel()
+	home := filepath.Join(t.TempDir(), "home")
+	cmd := newUser(t).command(t, "tunnel", "up", "--dir", filepath.Join(t.TempDir(), "missing"))
+	cmd.Env = append(cmd.Env, "HVYM_HOME="+home)
+	up := startProcess(t, cmd)
+	up.wantExit(t, 1)
+	wantText(t, up.output(), "cannot serve the folder")
+	if _, err := os.Stat(filepath.Join(home, "keys")); err == nil {
+		t.Error("a key was made")
+	}
+}
+
+func TestHostHeaderIsAcceptedBesideAFolderAndATCPService(t *testing.T) {
+	t.Parallel()
+	up := newUser(t).up(t, "--dir", folderWith(t, map[string]string{"a.txt": "hello"}), "--expose", "db=tcp://localhost:1", "--host-header", "rewrite")
+	get(t, up.online(t, defaultService)+"/a.txt").wantStatus(t, http.StatusOK)
+	wantText(t, up.output(), "--host-header changes nothing")
+}
