@@ -21,6 +21,6 @@ func main() {
 	}
 	fmt.Println(ln.URL())
 	log.Fatal(http.Serve(ln, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { //nolint:gosec // the relay bounds slow visitors
-		fmt.Fprintf(w, "Hello, %q\n", r.RemoteAddr)
+		fmt.Fprintf(w, "Hello, %q\n", r.RemoteAddr) //nolint:gosec // an IP address holds no markup
 	})))
 }

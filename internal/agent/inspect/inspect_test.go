@@ -43,7 +43,7 @@ func newBench(t *testing.T) *bench {
 	t.Cleanup(server.Close)
 	to, err := target.Parse(server.URL)
 	check(t, err)
-	transport, adapt := to.Transport(target.TLSOptions{}), b.Adapter("web", server.URL) //nolint:bodyclose // not a response
+	transport, adapt := to.Transport(target.TLSOptions{}), b.Adapter("web", server.URL)
 	b.url = server.URL
 	b.visit = func(req *http.Request) *http.Response {
 		return adapt(req, func(req *http.Request) *http.Response {
