@@ -1,9 +1,9 @@
-// Package command is the hvym command line, with a file per command. Start at
-// root.go, which lists the commands, and at [Run].
+// Package command holds what all of hvym's commands share. Start at [App], the
+// state of one run, from which every command is built.
 //
-// Every command is built from an app. It writes data with the helpers in
-// output.go, fails with the errors in errors.go, and takes typed flags from
-// flags.go. settings.go lets a flag come from a variable or the config file.
+// A command writes data with the helpers in output.go, fails with the errors in
+// errors.go, and takes typed flags from flags.go. settings.go lets a flag come
+// from a variable or the config file.
 package command
 
 import (
@@ -13,9 +13,11 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"sync"
 	"syscall"
 
 	"heavymeta.art/hvym/internal/agent/folder"
+	"heavymeta.art/hvym/internal/cli/settings"
 )
 
 // Process is what a run takes from the operating system.
@@ -24,6 +26,7 @@ type Process struct {
 	Stdin          io.Reader
 	Stdout, Stderr io.Writer
 	Getenv         func(string) string
+	Environ        []string // NAME=VALUE, in which to find variables that nothing reads; may be nil
 }
 
 // App is the state of one run, shared by all commands.
@@ -33,27 +36,31 @@ type App struct {
 	Stderr *Output // messages
 	Getenv func(string) string
 
-	Version  string
-	Commands []TopLevel
+	Version string
 
 	JSON      bool              // --json was given
-	JSONLines bool              // the command prints a JSON value a line; see printsJSONLines
+	JSONLines bool              // the command prints a JSON value a line; see [PrintsJSONLines]
 	Started   bool              // the command line was accepted, so later errors are not about usage
 	Sources   map[string]string // by flag name: the variable or file that gave its value
 
-	SecretFiles []folder.Secret // that this run has read
+	SecretFiles []folder.Secret // the files with secrets that this run has read
+
+	environ     []string
+	configFlag  string
+	pipedConfig *settings.File
+	warned      sync.Map // the warnings that this run has printed
 }
 
-// NewApp returns the state of a run of p, which knows commands.
-func NewApp(p Process, version string, commands []TopLevel) *App {
+// NewApp returns the state of a run of p.
+func NewApp(p Process, version string) *App {
 	return &App{
-		Stdin:    p.Stdin,
-		Stdout:   &Output{W: p.Stdout},
-		Stderr:   &Output{W: p.Stderr},
-		Getenv:   p.Getenv,
-		Version:  version,
-		Commands: commands,
-		Sources:  map[string]string{},
+		Stdin:   p.Stdin,
+		Stdout:  &Output{W: p.Stdout},
+		Stderr:  &Output{W: p.Stderr},
+		Getenv:  p.Getenv,
+		environ: p.Environ,
+		Version: version,
+		Sources: map[string]string{},
 	}
 }
 
@@ -71,7 +78,7 @@ func UntilInterrupted(ctx context.Context) (context.Context, context.CancelFunc)
 // Home returns the directory that holds all of hvym's files. It may not exist yet.
 func (a *App) Home() (string, error) {
 	if dir := a.Getenv("HVYM_HOME"); dir != "" {
-		return filepath.Abs(dir)
+		return a.AbsolutePath(dir)
 	}
 	dir, err := os.UserConfigDir()
 	if err != nil {

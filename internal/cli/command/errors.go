@@ -10,6 +10,7 @@ import (
 	"heavymeta.art/hvym/internal/text/printable"
 )
 
+// The exit codes.
 const (
 	ExitOK      = 0
 	ExitFailure = 1 // a rejection or a failure
@@ -80,7 +81,7 @@ func (a *App) Report(cmd *cobra.Command, args []string, err error) int {
 	if cmd.Annotations[JSONLinesAnnotation] != "" {
 		a.JSONLines, f.Event = true, "error"
 	}
-	if a.JSONLines || !a.Stdout.used() {
+	if a.JSONLines || !a.Stdout.Used() {
 		_ = a.PrintJSON(f) // stderr has it too
 	}
 	return f.ExitCode

@@ -14,6 +14,7 @@ import (
 
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/relayflags"
+	"heavymeta.art/hvym/internal/cli/settings"
 	"heavymeta.art/hvym/internal/identity/keystore"
 	"heavymeta.art/hvym/internal/store/atomicfile"
 	"heavymeta.art/hvym/internal/text/textin"
@@ -60,22 +61,25 @@ func setSetting(a *command.App, all command.Settings, name, text string) error {
 	s, known := all[name]
 	switch {
 	case !known:
-		return command.WithHint(command.AsUsage(all.Unknown(name)), "see `hvym config list`")
+		return command.WithHint(command.AsUsage(all.Catalog().Unknown(name)), "see `hvym config list`")
 	case text == "":
 		return command.WithHint(command.Usagef("the value is empty"), "to clear the setting, run `hvym config unset %s`", name)
 	}
-	if err := s.Set(s.Split(text)); err != nil {
+	if err := s.Set(settings.Split(s.Flag, text)); err != nil {
 		return command.Usagef("%s: %w", name, err)
+	}
+	if command.TakesPath(s.Flag) {
+		text = s.Texts()[0] // with ~ expanded
 	}
 	value, err := storedForm(a, s, text)
 	if err != nil {
 		return err
 	}
-	err = editConfig(a, name, true, func(file *command.ConfigFile) (string, error) { return tomledit.Set(file.Text, name, value) })
+	err = editConfig(a, name, true, func(file *settings.File) (string, error) { return tomledit.Set(file.Text, name, value) })
 	if err != nil {
 		return err
 	}
-	if _, variable := a.Lookup(all, &command.ConfigFile{}, name); variable != "" {
+	if _, variable := a.Lookup(all, &settings.File{}, name); variable != "" {
 		a.Notef("%s is set, and overrides the config file", variable)
 	}
 	if stored, ok := value.(string); ok {
@@ -89,7 +93,7 @@ func storedForm(a *command.App, s command.Setting, text string) (any, error) {
 	kind := s.Flag.Value.Type()
 	switch {
 	case s.IsList():
-		return s.Split(text), nil
+		return settings.Split(s.Flag, text), nil
 	case kind == "bool":
 		return strconv.ParseBool(text)
 	case kind == "int":
@@ -105,12 +109,12 @@ func storedForm(a *command.App, s command.Setting, text string) (any, error) {
 // unsetSetting also removes a key that is no setting, which is how a file with one is repaired.
 func unsetSetting(a *command.App, all command.Settings, name string) error {
 	var wasSet bool
-	err := editConfig(a, name, false, func(file *command.ConfigFile) (string, error) {
+	err := editConfig(a, name, false, func(file *settings.File) (string, error) {
 		if _, wasSet = file.Values[name]; wasSet {
 			return tomledit.Unset(file.Text, name)
 		}
 		if _, known := all[name]; !known {
-			return "", command.WithHint(command.AsUsage(all.Unknown(name)), "see `hvym config list`")
+			return "", command.WithHint(command.AsUsage(all.Catalog().Unknown(name)), "see `hvym config list`")
 		}
 		return file.Text, nil
 	})
@@ -127,10 +131,18 @@ func unsetSetting(a *command.App, all command.Settings, name string) error {
 // editConfig rewrites the config file under a lock, so that two edits at once
 // both hold. It saves only a text in which name is there or not, as wanted, and
 // every other key is as it was.
-func editConfig(a *command.App, name string, wanted bool, edit func(*command.ConfigFile) (string, error)) error {
+func editConfig(a *command.App, name string, wanted bool, edit func(*settings.File) (string, error)) error {
 	path, err := a.ConfigPath()
 	if err != nil {
 		return err
+	}
+	if format, err := settings.FormatOf(path); err != nil {
+		return command.ExplainConfig(err)
+	} else if format != settings.TOML {
+		return command.WithHint(fmt.Errorf("cannot change %s: hvym edits only TOML files", path), "edit the file by hand")
+	}
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("cannot change %s: it is not a regular file", path)
 	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
@@ -141,29 +153,33 @@ func editConfig(a *command.App, name string, wanted bool, edit func(*command.Con
 	}
 	defer unlock()
 
-	before, err := command.ReadConfig(path)
+	before, err := settings.ReadFile(path)
 	if err != nil {
-		return err
+		return command.ExplainConfig(err)
+	}
+	if len(before.Unquoted) > 0 {
+		return command.WithHint(fmt.Errorf("%s: line %d: the value lacks its quotes, and hvym edits only valid TOML", path, before.Unquoted[0]),
+			`put straight quotes around it, as in: relay = "wss://relay.example.com"`)
 	}
 	text, err := edit(before)
 	if err != nil || text == before.Text {
 		return err
 	}
 	if !before.Versioned {
-		text = fmt.Sprintf("version = %d\n%s", command.ConfigVersion, text)
+		text = fmt.Sprintf("version = %d\n%s", settings.FileVersion, text)
 	}
-	if len(text) > command.MaxConfigSize {
+	if len(text) > settings.MaxFileSize {
 		return command.WithHint(fmt.Errorf("%s would be larger than 1 MiB", path), "shorten the file by hand")
 	}
-	after, err := command.ParseConfig(path, text)
+	after, err := settings.ParseFile(path, text)
 	if err != nil || !onlyChanged(before, after, name, wanted) {
 		return command.WithHint(fmt.Errorf("cannot change %s as %s is laid out", name, path), "edit the file by hand")
 	}
 	return atomicfile.Replace(path, []byte(text), 0o600)
 }
 
-func onlyChanged(before, after *command.ConfigFile, name string, wanted bool) bool {
-	others := func(file *command.ConfigFile) map[string][]string {
+func onlyChanged(before, after *settings.File, name string, wanted bool) bool {
+	others := func(file *settings.File) map[string][]string {
 		values := maps.Clone(file.Values)
 		delete(values, name)
 		return values
