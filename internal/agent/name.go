@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"heavymeta.art/hvym/internal/account/names"
@@ -19,7 +20,7 @@ import (
 // claimTimeout bounds one attempt to get the name, and is also the wait before the next.
 const claimTimeout = 5 * time.Second
 
-// A nameClaimer gets a tunnel its short name. It does so once in a run, so that a
+// A nameClaimer claims a tunnel's short name. It does so once in a run, so that a
 // reconnection never takes back a name that was released.
 //
 // With one relay, it claims the name before the client connects. With several it cannot
@@ -30,6 +31,7 @@ type nameClaimer struct {
 
 	firstOnline func()        // called whenever a service is online
 	tried       chan struct{} // closed after the first attempt; Online events wait for it
+	refused     atomic.Bool   // the first attempt was refused, so no service is reported as online
 
 	mu        sync.Mutex
 	latest    client.Event // the last Online
@@ -56,7 +58,7 @@ func newNamedClient(options client.Options, name string) (runFunc, error) {
 }
 
 func (n *nameClaimer) run(ctx context.Context, c *client.Client, online <-chan struct{}) error {
-	// Where the relay is certain, a name that is refused puts nothing online. Other failures are the client's to judge.
+	// Where the relay is certain, a name that is refused puts nothing online. The client deals with other failures.
 	if len(n.options.MoreRelays) == 0 && !n.options.NeedsLocator() {
 		if err := n.claim(ctx, n.options); refusesName(err) {
 			return err
@@ -79,7 +81,7 @@ func (n *nameClaimer) run(ctx context.Context, c *client.Client, online <-chan s
 	return errors.Join(err, <-refused)
 }
 
-// claimLater tries from when the relay is there until it says yes or no.
+// claimLater waits until a service is online, then tries until the relay grants or refuses the name.
 func (n *nameClaimer) claimLater(ctx context.Context, online <-chan struct{}) error {
 	tried := sync.OnceFunc(func() { close(n.tried) })
 	defer tried()
@@ -91,6 +93,7 @@ func (n *nameClaimer) claimLater(ctx context.Context, online <-chan struct{}) er
 	for first := true; ; first = false {
 		err := n.claimWhereOnline(ctx)
 		if err == nil || refusesName(err) {
+			n.refused.Store(first && err != nil)
 			return err
 		}
 		if tried(); first && ctx.Err() == nil {
@@ -109,7 +112,8 @@ func (r NameRefusal) Unwrap() error { return r.error }
 
 func refusesName(err error) bool { return errors.As(err, new(NameRefusal)) }
 
-// claimWhereOnline expects the address that the tunnel's link proved, so that it pins nothing.
+// claimWhereOnline claims the name at the relay in use. It expects the
+// address that the tunnel's link proved, so that it pins nothing.
 func (n *nameClaimer) claimWhereOnline(ctx context.Context) (err error) {
 	n.mu.Lock()
 	online := n.latest
@@ -175,6 +179,9 @@ func (n *nameClaimer) report(e client.Event) {
 		}
 		n.mu.Unlock()
 	}
+	if (e.Kind == client.Online || e.Kind == client.Offline) && n.refused.Load() {
+		return
+	}
 	n.options.OnEvent(e)
 }
 
@@ -185,14 +192,13 @@ func (n *nameClaimer) announce() {
 			continue
 		}
 		n.announced[e.Service] = true
-		scheme, host, _ := strings.Cut(e.URL, "://")
-		_, domain, _ := strings.Cut(host, ".")
+		scheme, _, _ := strings.Cut(e.URL, "://")
 		label := n.name
 		if e.Service != tunnel.DefaultService {
 			label += "--" + e.Service
 		}
 		if scheme == "http" || scheme == "https" {
-			n.options.OnEvent(client.Event{Kind: client.Named, Service: e.Service, URL: scheme + "://" + label + "." + domain})
+			n.options.OnEvent(client.Event{Kind: client.Named, Service: e.Service, URL: scheme + "://" + label + "." + relayDomain(e.URL)})
 		}
 	}
 	n.waiting = nil

@@ -8,6 +8,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
+// MemberRole names the role that an invite gives.
 func MemberRole(admin bool) string {
 	if admin {
 		return "admin"
@@ -15,11 +16,13 @@ func MemberRole(admin bool) string {
 	return "member"
 }
 
+// RefusesInvite reports whether err is a relay's refusal of an invite.
 func RefusesInvite(err error) bool {
 	refusal, ok := errors.AsType[*tunnel.Refusal](err)
 	return ok && refusal.Code == invite.CodeRefused
 }
 
+// AdviseOnInvite adds the user's next step to an error from redeeming an invite.
 func AdviseOnInvite(err error) error {
 	switch {
 	case RefusesInvite(err):

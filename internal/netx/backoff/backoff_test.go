@@ -10,8 +10,8 @@ import (
 
 func TestDelayDoublesUpToTheMost(t *testing.T) {
 	p := Policy{First: time.Second, Max: 5 * time.Second}
-	for failures, want := range map[int]time.Duration{0: 1, 1: 2, 2: 4, 3: 5, math.MaxInt: 5} {
-		want *= time.Second
+	for failures, seconds := range map[int]int{0: 1, 1: 2, 2: 4, 3: 5, math.MaxInt: 5} {
+		want := time.Duration(seconds) * time.Second
 		if got := p.Delay(failures); got != want {
 			t.Errorf("after %d failures: %v, want %v", failures, got, want)
 		}
