@@ -72,7 +72,7 @@ func chainStore(a *command.App, cmd *cobra.Command, flags *relayflags.SorobanFla
 	}
 	store.Self = key.Address()
 	store.Send = func(ctx context.Context, action, function string, args ...xdr.ScVal) error {
-		receipt, err := relayflags.Transact(a, ctx, flags, key, relayflags.ContractCall{Summary: action, Contract: contract, Function: function, Args: args})
+		receipt, err := relayflags.Transact(ctx, a, flags, key, relayflags.ContractCall{Summary: action, Contract: contract, Function: function, Args: args})
 		if err == nil {
 			a.Notef("Transaction %s cost %s.", receipt.Hash, receipt.Charged)
 		}

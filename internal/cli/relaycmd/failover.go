@@ -43,7 +43,7 @@ Your relay's key signs, and pays the fee.`,
 			return command.WithHint(command.Usagef("a relay cannot take over from itself"), "sign with the key of the relay that takes over")
 		}
 		call := chainregistry.Failover(failed, self)
-		receipt, err := relayflags.Transact(a, cmd.Context(), registry.Chain, key, relayflags.ContractCall{
+		receipt, err := relayflags.Transact(cmd.Context(), a, registry.Chain, key, relayflags.ContractCall{
 			Summary: fmt.Sprintf("Take over from %s", failed), Contract: registry.Contract, Function: call.Function, Args: call.Args,
 		})
 		if err = chainregistry.Explain(err); err != nil {

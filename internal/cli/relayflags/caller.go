@@ -19,7 +19,7 @@ type Caller struct {
 	App      *command.App
 	Options  client.Options
 	Key      *command.KeyChoice
-	Registry *registryFlags
+	Registry *RegistryFlags
 }
 
 // AddCaller adds the flags for the key and the relay to cmd.

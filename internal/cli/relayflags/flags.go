@@ -15,7 +15,7 @@ import (
 )
 
 // Add adds the flags of a command that talks to a relay.
-func Add(cmd *cobra.Command, options *client.Options) *registryFlags {
+func Add(cmd *cobra.Command, options *client.Options) *RegistryFlags {
 	AddURL(cmd, options)
 	registry := AddRegistryFlags(cmd)
 	options.Locate = registry.locator(options)

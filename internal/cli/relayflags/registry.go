@@ -15,15 +15,15 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
-// registryFlags name the contract that lists relays, and say how to reach it.
-type registryFlags struct {
+// RegistryFlags name the contract that lists relays, and say how to reach it.
+type RegistryFlags struct {
 	Chain    *SorobanFlags
 	Contract soroban.Contract
 }
 
 // AddRegistryFlags adds --registry-contract, and the flags that reach its network.
-func AddRegistryFlags(cmd *cobra.Command) *registryFlags {
-	f := &registryFlags{Chain: new(SorobanFlags)}
+func AddRegistryFlags(cmd *cobra.Command) *RegistryFlags {
+	f := &RegistryFlags{Chain: new(SorobanFlags)}
 	f.Chain.Add(cmd)
 	ContractFlag(cmd, &f.Contract, "registry-contract", "the contract that lists relays by their addresses")
 	command.UseSettings(cmd, "registry-contract")
@@ -31,7 +31,7 @@ func AddRegistryFlags(cmd *cobra.Command) *registryFlags {
 }
 
 // Open returns the registry that the flags name. It sends no request.
-func (f *registryFlags) Open() (*chainregistry.Registry, error) {
+func (f *RegistryFlags) Open() (*chainregistry.Registry, error) {
 	if f.Contract.IsZero() {
 		return nil, command.WithHint(command.Usagef("no registry of relays is set"), "add --registry-contract C..., --soroban-rpc and --soroban-network")
 	}
@@ -46,7 +46,7 @@ func HasLocalRPC(rpc *soroban.Client) bool {
 }
 
 // locator reads the flags at its first use, so that a relay given by URL needs none of them.
-func (f *registryFlags) locator(options *client.Options) client.Locator {
+func (f *RegistryFlags) locator(options *client.Options) client.Locator {
 	announce := func(sought, serving identity.Address) {
 		news := fmt.Errorf("the registry says that %s has taken over from %s", serving, sought)
 		if sought == serving {

@@ -21,7 +21,7 @@ type ContractCall struct {
 
 // Transact simulates a call, shows its fee, asks, signs, sends and waits. Its
 // errors carry hints, except a *soroban.ContractError, which the caller explains.
-func Transact(a *command.App, ctx context.Context, f *SorobanFlags, key identity.Key, call ContractCall) (soroban.Receipt, error) {
+func Transact(ctx context.Context, a *command.App, f *SorobanFlags, key identity.Key, call ContractCall) (soroban.Receipt, error) {
 	client, err := f.Client()
 	if err != nil {
 		return soroban.Receipt{}, err

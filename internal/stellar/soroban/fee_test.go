@@ -4,7 +4,7 @@ import "testing"
 
 func TestAmountsAreReadAndWritten(t *testing.T) {
 	for text, want := range map[string]string{
-		"1": "1 XLM", "0.5": "0.5 XLM", ".5": "0.5 XLM", "5.": "5 XLM", "010": "10 XLM", "100": "100 XLM", ` "0.5" `: "0.5 XLM",
+		"1": "1 XLM", "0.5": "0.5 XLM", ".5": "0.5 XLM", "5.": "5 XLM", "010": "10 XLM", "100": "100 XLM", `"0.5"`: "0.5 XLM",
 		"0.0000001": "0.0000001 XLM", "0.00000010": "0.0000001 XLM", "922337203685.4775807": "922337203685.4775807 XLM",
 	} {
 		if got, err := ParseXLM(text); err != nil || got.String() != want {

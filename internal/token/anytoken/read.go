@@ -55,7 +55,7 @@ func explainNonToken(token, text string) error {
 	case token == "":
 		return malformed("the input is empty, so there is no token")
 	case macaroon.Resembles(token):
-		if _, end, _ := strings.Cut(token, "|"); len(end) > 8 && len(end) < 8+len(datatoken.Delimiter) && strings.HasPrefix(datatoken.Delimiter, end[8:]) {
+		if _, end, _ := strings.Cut(token, "|"); len(end) > 8 && len(end) < 8+len(datatoken.Delimiter) && end[8:] == datatoken.Delimiter[:len(end)-8] {
 			return rejection.Errorf(macaroon.ReasonTruncated, "%w", datatoken.ErrNoBiscuit)
 		}
 		// A macaroon has one bar, and a DATA token three.

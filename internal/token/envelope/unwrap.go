@@ -24,7 +24,7 @@ var (
 func unwrap(text io.Reader) io.Reader {
 	source := bufio.NewReaderSize(text, maxWrapping)
 	head, err := source.Peek(maxWrapping)
-	if err != nil && err != io.EOF { //nolint:errorlint // a reader returns io.EOF itself
+	if err != nil && err != io.EOF {
 		return failedReader{err}
 	}
 	match := wrapping.FindSubmatchIndex(head)
