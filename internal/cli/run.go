@@ -13,12 +13,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/netx/socket"
 )
 
 // Main runs the command line of this process and returns its exit code.
 func Main() int {
 	// A pipe whose reader has gone then fails a write, and does not kill a relay in mid-request.
 	signal.Ignore(syscall.SIGPIPE)
+	socket.EnableDirect()
 	return Run(context.Background(), command.Process{
 		Args: os.Args[1:], Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv, Environ: os.Environ(),
 	})

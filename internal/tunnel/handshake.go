@@ -78,7 +78,7 @@ func ClientLink(ctx context.Context, ws *websocket.Conn, relay identity.Address,
 	if proof != nil {
 		own = append(own, proof.certificate)
 	}
-	conn := wsconn.Client(ws)
+	conn := wsconn.New(ws)
 	secure := tls.Client(conn, keytls.Config(Subprotocol, own, func(key ed25519.PublicKey) error {
 		if !key.Equal(relay.PublicKey()) {
 			return ErrImpostor
@@ -94,7 +94,7 @@ func ClientLink(ctx context.Context, ws *websocket.Conn, relay identity.Address,
 // RelayLink runs the relay's side of the handshake inside ws, which it then
 // owns. It fails with a Refusal unless the client proves proofKey, if there is one.
 func RelayLink(ctx context.Context, ws *websocket.Conn, own tls.Certificate, proofKey ed25519.PublicKey, config mux.Config) (*mux.Link, error) {
-	conn := wsconn.Server(ws)
+	conn := wsconn.New(ws)
 	// The key is checked below, where the client can be told why it is refused.
 	secure := tls.Server(conn, keytls.Config(Subprotocol, []tls.Certificate{own}, func(ed25519.PublicKey) error { return nil }))
 	if err := handshake(ctx, secure, conn); err != nil {

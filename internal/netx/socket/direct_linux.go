@@ -26,9 +26,10 @@ var (
 // Direct returns conn with reads and writes that do not tell Go's scheduler of
 // their system calls, which never block. Telling it wakes its monitor thread and
 // hands the core to another thread, and that costs more than a small request.
+// Without EnableDirect it returns conn as it is.
 func Direct(conn net.Conn) net.Conn {
 	tcp, ok := conn.(*net.TCPConn)
-	if !ok {
+	if !ok || !directEnabled.Load() {
 		return conn
 	}
 	raw, err := tcp.SyscallConn()
@@ -116,7 +117,7 @@ func (t *transfer) call(trap, fd, flags uintptr) bool {
 
 //nolint:gosec // the kernel is given a slice and its length
 func enter(trap, fd uintptr, p []byte, flags uintptr) (n uintptr, errno syscall.Errno) {
-	if now := time.Since(epoch); int64(now) >= nextUsualCall.Load() {
+	if now := time.Since(epoch); !directEnabled.Load() || int64(now) >= nextUsualCall.Load() {
 		nextUsualCall.Store(int64(now + monitorPeriod))
 		n, _, errno = syscall.Syscall6(trap, fd, uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), flags, 0, 0)
 	} else {

@@ -5,7 +5,14 @@ package socket
 import (
 	"io"
 	"net"
+	"sync/atomic"
 )
+
+var directEnabled atomic.Bool
+
+// EnableDirect lets [Direct] bypass Go's scheduler. That can delay the process's other
+// goroutines, so only the hvym command calls it, and never the library.
+func EnableDirect() { directEnabled.Store(true) }
 
 // Innermost returns the connection under every wrapper that has a NetConn method.
 func Innermost(conn io.Closer) io.Closer {

@@ -59,3 +59,8 @@ func TestQuietSeesUnreadData(t *testing.T) {
 		t.Fatal("a connection with a byte to read is quiet")
 	}
 }
+
+func TestMain(m *testing.M) {
+	EnableDirect()
+	m.Run()
+}
