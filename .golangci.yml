@@ -40,6 +40,7 @@ linters:
             - { pkg: heavymeta.art/hvym/internal/cli, desc: command groups do not import each other or the root }
           allow:
             - heavymeta.art/hvym/internal/cli/command$
+            - heavymeta.art/hvym/internal/cli/errorcode$
             - heavymeta.art/hvym/internal/cli/relayflags$
             - heavymeta.art/hvym/internal/cli/settings$
             - heavymeta.art/hvym/internal/cli/storeflags$

@@ -2,6 +2,7 @@ package hvym
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 	"heavymeta.art/hvym/internal/jwt/rejection"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
+	"heavymeta.art/hvym/internal/tunnel/mux"
 	"heavymeta.art/hvym/internal/tunnel/private"
 )
 
@@ -38,6 +40,7 @@ var dialCodes = map[private.Status]string{
 //   - A relay's refusal has a code such as "banned", "forbidden", "limit" or "conflict" (the name is taken).
 //   - A rejected token has one such as "expired", "audience" or "signature". A tunnel
 //     that ends because its Token or Delegation has run out also gives "expired".
+//   - A failure to connect gives "unreachable", "certificate", "not_a_relay", "wrong_relay" or "clock".
 //   - [Dial] adds "offline", "not_listed" (the service does not admit this key) and "service_down".
 func ErrorCode(err error) string {
 	if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok {
@@ -49,8 +52,21 @@ func ErrorCode(err error) string {
 	if status, ok := errors.AsType[private.Status](err); ok {
 		return dialCodes[status]
 	}
-	if errors.Is(err, client.ErrTokenExpired) {
+	switch {
+	case errors.Is(err, client.ErrTokenExpired):
 		return tunnel.CodeExpired
+	case errors.Is(err, ErrReplaced):
+		return tunnel.CodeReplaced
+	case errors.As(err, new(*client.WrongRelayError)):
+		return "wrong_relay"
+	case errors.As(err, new(*client.ClockError)):
+		return "clock"
+	case errors.As(err, new(*tls.CertificateVerificationError)):
+		return "certificate"
+	case errors.Is(err, client.ErrUnreachable), errors.Is(err, mux.ErrLost), errors.Is(err, mux.ErrSilent):
+		return "unreachable"
+	case client.IsNotARelay(err):
+		return "not_a_relay"
 	}
 	return ""
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"heavymeta.art/hvym/internal/cli/errorcode"
 	"heavymeta.art/hvym/internal/cli/settings"
 )
 
@@ -43,7 +44,7 @@ func (a *App) LoadConfig(all Settings) (*settings.File, error) {
 		return &settings.File{}, nil // with no home there is no file, and a run on HVYM_SECRET alone needs none
 	case chosen:
 		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
-			return nil, WithHint(fmt.Errorf("the config file %s does not exist", path), "correct --config or %s", configVariable)
+			return nil, WithHint(errorcode.With(errorcode.Config, fmt.Errorf("the config file %s does not exist", path)), "correct --config or %s", configVariable)
 		}
 	}
 	// A pipe can be read only once, and a second reading would find no settings.
@@ -66,8 +67,9 @@ func (a *App) LoadConfig(all Settings) (*settings.File, error) {
 	return file, nil
 }
 
-// ExplainConfig gives a fault in the config file its hint.
+// ExplainConfig gives a fault in the config file its code and its hint.
 func ExplainConfig(err error) error {
+	err = errorcode.With(errorcode.Config, err)
 	if fault, ok := errors.AsType[*settings.FileError](err); ok {
 		return WithHint(err, "%s", fault.Hint)
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"heavymeta.art/hvym/internal/cli/errorcode"
 	"heavymeta.art/hvym/internal/store/atomicfile"
 	"heavymeta.art/hvym/internal/token/datatoken"
 )
@@ -66,7 +67,7 @@ func (d *Destination) SaveParts(parts ...[]byte) error {
 }
 
 func alreadyExists(path string) error {
-	return WithHint(fmt.Errorf("%s already exists", path), "give --force to replace it, or -o for another name")
+	return WithHint(errorcode.With("exists", fmt.Errorf("%s already exists", path)), "give --force to replace it, or -o for another name")
 }
 
 // UseSendersName saves in the current folder under a name that a token chose.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"heavymeta.art/hvym/internal/cli/errorcode"
 	"heavymeta.art/hvym/internal/text/printable"
 )
 
@@ -51,6 +52,7 @@ type failure struct {
 	Event    string `json:"event,omitempty"`
 	Error    string `json:"error"`
 	Hint     string `json:"hint,omitempty"`
+	Code     string `json:"code"`
 	ExitCode int    `json:"exit_code"`
 }
 
@@ -62,9 +64,9 @@ func (a *App) Report(cmd *cobra.Command, args []string, err error) int {
 	case errors.Is(err, ErrReported):
 		return ExitFailure
 	}
-	f := failure{Error: HideSecrets(err.Error(), args), ExitCode: ExitFailure}
+	f := failure{Error: HideSecrets(err.Error(), args), Code: errorcode.Of(err), ExitCode: ExitFailure}
 	if _, ok := errors.AsType[UsageError](err); ok || !a.Started {
-		f.ExitCode = exitUsage
+		f.Code, f.ExitCode = errorcode.Usage, exitUsage
 		f.Hint = fmt.Sprintf("see `%s --help`", cmd.CommandPath())
 	}
 	if hinted, ok := errors.AsType[HintError](err); ok {

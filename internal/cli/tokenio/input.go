@@ -17,6 +17,7 @@ import (
 	"heavymeta.art/hvym/internal/account/delegation"
 	"heavymeta.art/hvym/internal/account/invite"
 	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/cli/errorcode"
 	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/jwt/rejection"
 	"heavymeta.art/hvym/internal/text/textin"
@@ -62,7 +63,7 @@ func explainMissingFile(arg string) error {
 	if _, err := jwt.Parse(arg); err != nil && strings.Count(arg, ".") == 2 {
 		cause += "; " + err.Error()
 	}
-	return fmt.Errorf("the argument is neither a token nor the name of a file (%s)", cause)
+	return errorcode.With("no_file", fmt.Errorf("the argument is neither a token nor the name of a file (%s)", cause))
 }
 
 func readFrom(a *command.App, source io.Reader) (anytoken.Token, error) {

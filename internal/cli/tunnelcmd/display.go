@@ -101,6 +101,7 @@ type jsonEvent struct {
 	LocalOnly  bool           `json:"local_only,omitempty"`
 	Address    string         `json:"address,omitempty"`
 	Reason     string         `json:"reason,omitempty"`
+	Code       string         `json:"code,omitempty"`
 	Visitor    string         `json:"visitor,omitempty"`
 	Method     string         `json:"method,omitempty"`
 	Path       string         `json:"path,omitempty"`
@@ -137,7 +138,7 @@ func (d *eventPrinter) print(e hvym.Event) {
 	}
 	line.Command = dialCommand(e)
 	if e.Err != nil {
-		line.Reason = e.Err.Error()
+		line.Reason, line.Code = e.Err.Error(), hvym.ErrorCode(e.Err)
 	}
 	_ = d.app.PrintJSON(line) // stdout remembers a failure
 }

@@ -2,18 +2,17 @@ package tunnelcmd
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
-	"strings"
-	"unicode"
 
 	"heavymeta.art/hvym"
+	"heavymeta.art/hvym/internal/agent/protect"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/tunnelconfig"
 )
 
 const (
 	basicAuthVariable = "HVYM_BASIC_AUTH_PASSWORD"
-	maxPasswordSize   = 1024
 )
 
 // readPasswords fills in the password of each service that has a user. It asks once for each login.
@@ -45,7 +44,7 @@ func readPassword(a *command.App, spec tunnelconfig.BasicAuthSpec) (password str
 	switch password = a.Getenv(source); {
 	case spec.PasswordFile != "":
 		source = spec.PasswordFile
-		password, err = a.ReadFile(source, 4*maxPasswordSize) // room for UTF-16
+		password, err = a.ReadFile(source, 64*protect.MaxPasswordSize) // room to recognise a file of another kind
 	case password != "" || spec.PasswordVariable != "":
 	case a.CanAsk():
 		source = "the prompt"
@@ -54,16 +53,17 @@ func readPassword(a *command.App, spec tunnelconfig.BasicAuthSpec) (password str
 		return "", command.WithHint(command.Usagef("--basic-auth needs a password, and there is no terminal to ask on"),
 			"use --basic-auth-password-file, or set "+basicAuthVariable)
 	}
-	// Not textin.Value: quotes may be part of a password.
-	switch password = strings.TrimSpace(password); {
-	case err != nil:
+	if err != nil {
 		return "", fmt.Errorf("cannot read the password: %w", err)
-	case password == "":
-		return "", fmt.Errorf("the password from %s is empty", source)
-	case len(password) > maxPasswordSize:
-		return "", fmt.Errorf("the password from %s is over %d bytes", source, maxPasswordSize)
-	case strings.ContainsFunc(password, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Cf) }):
-		return "", fmt.Errorf("the password from %s has several lines or an invisible character, which visitors could not type", source)
+	}
+	password, doubt, err := protect.ParsePassword(spec.User, password)
+	switch {
+	case errors.Is(err, protect.ErrHashed):
+		return "", command.WithHint(fmt.Errorf("the password from %s %w", source, err), "give the password that visitors type, alone on one line")
+	case err != nil:
+		return "", fmt.Errorf("the password from %s %w", source, err)
+	case doubt != "":
+		a.Notef("warning: the password from %s %s; visitors must type all of it", source, doubt)
 	}
 	return password, nil
 }

@@ -26,7 +26,7 @@ func Specs(file *settings.File) (specs []Spec, err error) {
 			err = fmt.Errorf("the service %s is named twice; give each entry its own name", spec.Name)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("%s: [[tunnels]] entry %d: %w", file.Path, i+1, err)
+			return nil, command.ExplainConfig(fmt.Errorf("%s: [[tunnels]] entry %d: %w", file.Path, i+1, err))
 		}
 		specs, named[spec.Name] = append(specs, spec), true
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"syscall"
 	"time"
 
@@ -14,6 +15,9 @@ import (
 
 // ErrReplaced means that other clients have taken over all of this one's routes.
 var ErrReplaced = errors.New("another client with the same key has taken over")
+
+// ErrUnreachable means that no connection to the relay could be made, or that it gave no answer.
+var ErrUnreachable = errors.New("cannot reach the relay")
 
 // ErrTokenExpired means that the bearer token has run out.
 var ErrTokenExpired = errors.New("the token has expired, and a bearer token cannot be renewed")
@@ -101,6 +105,12 @@ func (e *ClockError) Error() string {
 type setupError struct{ error }
 
 func (e setupError) Unwrap() error { return e.error }
+
+// IsNotARelay reports whether something other than a native relay answered, such as a front proxy that does not pass the link on.
+func IsNotARelay(err error) bool {
+	causes := []error{ErrNotARelay, ErrNotNative, ErrUpgradeDropped, ErrHeaderDropped, ErrLoginRequired, ErrRedirected, ErrPathKept}
+	return is[*NeedsTLSError](err) || slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
+}
 
 // IsRetryable reports whether a later attempt at a call to a relay could succeed where one failed with err.
 func IsRetryable(err error) bool {

@@ -21,7 +21,7 @@ import (
 const maxShownURL = 200
 
 func (c *Client) unreachable(err error) error {
-	return fmt.Errorf("cannot reach the relay at %s: %w", c.at.url, err)
+	return fmt.Errorf("%w at %s: %w", ErrUnreachable, c.at.url, err)
 }
 
 func (c *Client) timedOut() error { return c.unreachable(errTimeout) }
