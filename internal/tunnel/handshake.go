@@ -127,7 +127,7 @@ func secureClient(ctx context.Context, ws *websocket.Conn, relay identity.Addres
 	if proof != nil {
 		own = append(own, proof.certificate)
 	}
-	conn := wsconn.Client(ws)
+	conn := wsconn.New(ws)
 	t := transport{conn: conn, secure: tls.Client(conn, keytls.Negotiating(protocols, own, func(key ed25519.PublicKey) error {
 		if !key.Equal(relay.PublicKey()) {
 			return ErrImpostor
@@ -139,7 +139,7 @@ func secureClient(ctx context.Context, ws *websocket.Conn, relay identity.Addres
 
 // secureRelay accepts a client without proofKey too, so that the caller can tell it why it is refused.
 func secureRelay(ctx context.Context, ws *websocket.Conn, own tls.Certificate, proofKey ed25519.PublicKey, protocols ...string) (t transport, proven bool, err error) {
-	conn := wsconn.Server(ws)
+	conn := wsconn.New(ws)
 	t = transport{conn: conn, secure: tls.Server(conn, keytls.Negotiating(protocols, []tls.Certificate{own}, func(ed25519.PublicKey) error { return nil }))}
 	if err := t.handshake(ctx); err != nil {
 		return t, false, err

@@ -8,16 +8,18 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"heavymeta.art/hvym/internal/cli/errorcode"
 	"heavymeta.art/hvym/internal/store/atomicfile"
 	"heavymeta.art/hvym/internal/token/datatoken"
 )
 
-// Destination is -o and --force.
+// Destination is where a command writes its result, as -o and --force choose it.
 type Destination struct {
 	Path  string // "" if the user named none, or "-" for stdout
 	Force bool
 }
 
+// DestinationFlags adds -o and --force to cmd.
 func DestinationFlags(cmd *cobra.Command, usage string) *Destination {
 	d := &Destination{}
 	cmd.Flags().VarP(&parsedValue[string]{target: &d.Path, kind: "FILE", parse: ParsePath}, "output", "o", usage)
@@ -25,9 +27,10 @@ func DestinationFlags(cmd *cobra.Command, usage string) *Destination {
 	return d
 }
 
+// IsFile reports whether the output goes to a file, and not to stdout.
 func (d *Destination) IsFile() bool { return d.Path != "" && d.Path != "-" }
 
-// Check refuses before long work what save would refuse after it.
+// Check reports a file that Save would refuse, so that long work is not done in vain.
 func (d *Destination) Check() error {
 	if !d.IsFile() {
 		return nil
@@ -41,10 +44,10 @@ func (d *Destination) Check() error {
 	return nil
 }
 
-// Save writes all of content or nothing, for its owner alone.
+// Save writes all of content or nothing, to a file that only its owner can read.
 func (d *Destination) Save(content []byte) error { return d.SaveParts(content) }
 
-// SaveParts is save for content that is too large to join first.
+// SaveParts is Save for content that is too large to join first.
 func (d *Destination) SaveParts(parts ...[]byte) error {
 	write := atomicfile.CreateParts
 	if d.Force {
@@ -64,7 +67,7 @@ func (d *Destination) SaveParts(parts ...[]byte) error {
 }
 
 func alreadyExists(path string) error {
-	return WithHint(fmt.Errorf("%s already exists", path), "give --force to replace it, or -o for another name")
+	return WithHint(errorcode.With("exists", fmt.Errorf("%s already exists", path)), "give --force to replace it, or -o for another name")
 }
 
 // UseSendersName saves in the current folder under a name that a token chose.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -12,29 +11,36 @@ import (
 
 	"heavymeta.art/hvym/internal/agent/target"
 	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/cli/settings"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/text/printable"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
 // Specs reads the [[tunnels]] entries.
-func Specs(file *command.ConfigFile) (specs []Spec, err error) {
+func Specs(file *settings.File) (specs []Spec, err error) {
+	named := map[string]bool{}
 	for i, entry := range file.Tunnels {
 		spec, err := parseTunnelEntry(entry, filepath.Dir(file.Path))
-		if err == nil && slices.ContainsFunc(specs, func(other Spec) bool { return other.Name == spec.Name }) {
+		if err == nil && named[spec.Name] {
 			err = fmt.Errorf("the service %s is named twice; give each entry its own name", spec.Name)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("%s: [[tunnels]] entry %d: %w", file.Path, i+1, err)
+			return nil, command.ExplainConfig(fmt.Errorf("%s: [[tunnels]] entry %d: %w", file.Path, i+1, err))
 		}
-		specs = append(specs, spec)
+		specs, named[spec.Name] = append(specs, spec), true
 	}
 	return specs, nil
 }
 
 func parseTunnelEntry(entry map[string]any, base string) (Spec, error) {
 	s := Spec{Name: tunnel.DefaultService}
-	path := func(text string) (string, error) { return pathFrom(base, text) }
+	path := func(text string) (string, error) {
+		if _, err := command.ParsePath(text); err != nil {
+			return "", err
+		}
+		return settings.ResolvePath(base, text)
+	}
 	keys := map[string]func(any) error{
 		"name":                     oneValue(&s.Name, command.ParseServiceName),
 		"target":                   oneValue(&s.Target, target.Parse),
@@ -55,7 +61,7 @@ func parseTunnelEntry(entry map[string]any, base string) (Spec, error) {
 		if !known {
 			return s, unknownTunnelKey(key, slices.Sorted(maps.Keys(keys)))
 		}
-		if slices.ContainsFunc(command.ConfigTexts(entry[key]), command.LooksLikeKey) {
+		if slices.ContainsFunc(settings.Texts(entry[key]), command.LooksLikeKey) {
 			return s, fmt.Errorf("%s: the value looks like a secret key, which never belongs in this file", key)
 		}
 		if err := set(entry[key]); err != nil {
@@ -83,18 +89,18 @@ func unknownTunnelKey(key string, known []string) error {
 		return errors.New("a password never belongs in this file; name its place with basic-auth-password-file or basic-auth-password-env")
 	case key == "port":
 		return errors.New(`unknown key "port"; a port goes in "target"`)
-	case key == "relay" || key == "key":
+	case slices.Contains([]string{"relay", "relay-address", "key", "ca", "registry-contract", "namespace-contract", "soroban-rpc", "soroban-network", "max-fee", "version"}, key):
 		return fmt.Errorf("%s holds for all tunnels; move it above the first [[tunnels]] line", key)
 	}
-	nearest := slices.MinFunc(known, func(a, b string) int { return command.EditDistance(key, a) - command.EditDistance(key, b) })
+	nearest := slices.MinFunc(known, func(a, b string) int { return settings.EditDistance(key, a) - settings.EditDistance(key, b) })
 	return fmt.Errorf("unknown key %q; the nearest known one is %q", key, nearest)
 }
 
 func oneValue[T any](field *T, parse func(string) (T, error)) func(any) error {
 	return func(value any) (err error) {
 		switch value.(type) {
-		case string, int64, bool:
-			*field, err = parse(command.ConfigTexts(value)[0])
+		case string, int, int64, float64, bool:
+			*field, err = parse(settings.Texts(value)[0])
 			return err
 		}
 		return errors.New("it takes one value, in quotes")
@@ -103,24 +109,12 @@ func oneValue[T any](field *T, parse func(string) (T, error)) func(any) error {
 
 func manyValues[T any](field *[]T, parse func(string) (T, error)) func(any) error {
 	return func(value any) error {
-		texts := command.ConfigTexts(value)
+		texts := settings.Texts(value)
 		if len(texts) == 0 { // which would admit everyone
 			return errors.New("the list is empty; add to it, or remove the line to admit everyone")
 		}
 		return (&command.ListValue[T]{Target: field, Parse: parse}).Set(strings.Join(texts, ","))
 	}
-}
-
-// pathFrom reads a path as the config file in base means it.
-func pathFrom(base, text string) (string, error) {
-	if rest, inHome := strings.CutPrefix(text, "~/"); inHome {
-		home, err := os.UserHomeDir()
-		return filepath.Join(home, rest), err
-	}
-	if text == "" || filepath.IsAbs(text) {
-		return command.ParsePath(text)
-	}
-	return filepath.Join(base, text), nil
 }
 
 func parseSwitch(text string) (bool, error) {
@@ -146,18 +140,19 @@ func parseVariableName(text string) (string, error) {
 }
 
 // Listing is the [[tunnels]] entries as `config list` prints them, with the file's own keys.
-func Listing(file *command.ConfigFile) (documents []map[string]any, text string, err error) {
+func Listing(file *settings.File) (documents []map[string]any, text string, err error) {
 	specs, err := Specs(file)
 	documents = []map[string]any{}
+	var listing strings.Builder
 	for i, spec := range specs {
 		document := map[string]any{"name": spec.Name}
-		text += "\nTunnel " + spec.Name + "\n"
+		fmt.Fprintf(&listing, "\nTunnel %s\n", spec.Name)
 		for _, key := range slices.Sorted(maps.Keys(file.Tunnels[i])) {
 			if key == "name" {
 				continue
 			}
-			value := strings.Join(command.ConfigTexts(file.Tunnels[i][key]), ",")
-			text += fmt.Sprintf("  %s = %s\n", key, printable.Text(value))
+			value := strings.Join(settings.Texts(file.Tunnels[i][key]), ",")
+			fmt.Fprintf(&listing, "  %s = %s\n", key, printable.Text(value))
 			document[key] = value
 			if key == "allow-ip" || key == "allow-visitor" || key == "private" {
 				document[key] = command.SplitList(value)
@@ -165,5 +160,5 @@ func Listing(file *command.ConfigFile) (documents []map[string]any, text string,
 		}
 		documents = append(documents, document)
 	}
-	return documents, text, err
+	return documents, listing.String(), err
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"syscall"
 	"time"
 
@@ -14,6 +15,9 @@ import (
 
 // ErrReplaced means that other clients have taken over all of this one's routes.
 var ErrReplaced = errors.New("another client with the same key has taken over")
+
+// ErrUnreachable means that no connection to the relay could be made, or that it gave no answer.
+var ErrUnreachable = errors.New("cannot reach the relay")
 
 // ErrTokenExpired means that the bearer token has run out.
 var ErrTokenExpired = errors.New("the token has expired, and a bearer token cannot be renewed")
@@ -97,10 +101,16 @@ func (e *ClockError) Error() string {
 }
 
 // A setupError is a mistake in the settings if the tunnel has never worked, and
-// otherwise more likely a passing fault, such as a hotel's login page.
+// otherwise more likely a temporary fault, such as a hotel's login page.
 type setupError struct{ error }
 
 func (e setupError) Unwrap() error { return e.error }
+
+// IsNotARelay reports whether something other than a native relay answered, such as a front proxy that does not pass the link on.
+func IsNotARelay(err error) bool {
+	causes := []error{ErrNotARelay, ErrNotNative, ErrUpgradeDropped, ErrHeaderDropped, ErrLoginRequired, ErrRedirected, ErrPathKept}
+	return is[*NeedsTLSError](err) || slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
+}
 
 // IsRetryable reports whether a later attempt at a call to a relay could succeed where one failed with err.
 func IsRetryable(err error) bool {
@@ -130,9 +140,9 @@ func isFinal(err error, wasOnline bool) bool {
 	return is[*WrongRelayError](err) || errors.Is(err, ErrReplaced) || errors.Is(err, ErrTokenExpired)
 }
 
-// isLocal reports whether a final error says nothing about the other relays.
+// concernsOneRelay reports whether a final error says nothing about the other relays.
 // listed says that a fleet's list named this one, and not the user.
-func isLocal(err error, listed bool) bool {
+func concernsOneRelay(err error, listed bool) bool {
 	if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok {
 		return refusal.Code == tunnel.CodeLimit
 	}

@@ -36,9 +36,9 @@ type redialer struct {
 	failures     int                        // in a row, of the main lane
 }
 
-func (s *activeLink) newRedialer() *redialer {
-	c := s.client
-	d := &redialer{Client: &Client{options: c.options, at: c.at}, relay: s.relay, proof: s.proof, token: s.mint}
+func (active *activeLink) newRedialer() *redialer {
+	c := active.client
+	d := &redialer{Client: &Client{options: c.options, at: c.at}, relay: active.relay, proof: active.proof, token: active.mint}
 	if bearer := c.options.Token; bearer != "" {
 		d.token = func() (string, error) { return bearer, nil }
 	}
@@ -147,22 +147,22 @@ func (d *redialer) hasAlternative(ctx context.Context) bool {
 }
 
 // reportSuspension tells of the link's services going offline with its connection, and coming back.
-func (s *activeLink) reportSuspension() {
-	_, cause := s.link.Suspension()
-	if (cause != nil) == s.suspended || s.link.Err() != nil {
+func (active *activeLink) reportSuspension() {
+	_, cause := active.link.Suspension()
+	if (cause != nil) == active.suspended || active.link.Err() != nil {
 		return
 	}
-	options := &s.client.options
-	s.suspended = cause != nil
+	options := &active.client.options
+	active.suspended = cause != nil
 	for _, service := range options.Services {
-		switch url, online := s.online[service.Name]; {
-		case online && s.suspended:
+		switch url, online := active.online[service.Name]; {
+		case online && active.suspended:
 			options.OnEvent(Event{Kind: Offline, Service: service.Name, URL: url, Err: cause})
 		case online:
-			options.OnEvent(s.onlineEvent(service.Name))
+			options.OnEvent(active.onlineEvent(service.Name))
 		}
 	}
-	if s.suspended && len(s.online) > 0 && s.link.Streams() > 0 {
+	if active.suspended && len(active.online) > 0 && active.link.Streams() > 0 {
 		options.OnEvent(Event{Kind: Retrying, Err: cause})
 	}
 }
