@@ -21,7 +21,7 @@ func TestCopyStore(t *testing.T) {
 	server, path := redistest.Start(t, "--requirepass", "hush"), filepath.Join(t.TempDir(), storeflags.StoreFile)
 	file, err := boltstore.Open(path)
 	command.Must(err)
-	for _, key := range []string{"ban/a", storeflags.OnlineKey, "port/20000"} {
+	for _, key := range []string{"ban/a", "online", "port/20000"} {
 		command.Must(store.Set(t.Context(), file, key, 1))
 	}
 	command.Must(file.Close())

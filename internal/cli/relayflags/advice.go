@@ -4,7 +4,10 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
+	"strings"
 
+	"heavymeta.art/hvym/internal/account/delegation/delegationrelay"
+	"heavymeta.art/hvym/internal/account/invite"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/identity/keystore"
 	"heavymeta.art/hvym/internal/jwt"
@@ -81,6 +84,20 @@ func adviseOnProxies(err error) error {
 		return command.WithHint(err, "leave the path out of --relay, or let the proxy take it off; nginx does if proxy_pass ends in a slash")
 	case errors.Is(err, client.ErrNotARelay):
 		return command.WithHint(err, "check the host, the port and the path of --relay")
+	}
+	return err
+}
+
+// adviseOnCall adds the next step to a refusal whose meaning depends on the management call at path.
+func adviseOnCall(err error, path string) error {
+	switch refusal, refused := errors.AsType[*tunnel.Refusal](err); {
+	case !refused:
+	case refusal.Code == tunnel.CodeNotFound && strings.HasPrefix(path, invite.Path+"/"):
+		return command.WithHint(err, "`hvym invite list` shows those that have not expired")
+	case refusal.Code == tunnel.CodeNotFound && strings.HasPrefix(path, invite.MembersPath+"/"):
+		return command.WithHint(err, "`hvym relay ban` keeps out any key")
+	case refusal.Code == tunnel.CodeLimit && path == delegationrelay.RevokePath:
+		return command.WithHint(err, "run `hvym auth revoke --all`")
 	}
 	return err
 }

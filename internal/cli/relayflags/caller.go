@@ -70,7 +70,7 @@ func Call[Out any](ctx context.Context, c *Caller, method, path string, in any) 
 	}
 	defer link.Close()
 	if out, err = manage.Call[Out](ctx, link, method, path, in); err != nil {
-		return out, Advise(err, &c.Options)
+		return out, adviseOnCall(Advise(err, &c.Options), path)
 	}
 	return out, nil
 }

@@ -9,17 +9,20 @@ import (
 	"heavymeta.art/hvym/internal/text/textin"
 )
 
-func serveLogs(s *station) servePart {
-	var level slog.Level
-	command.ParsedFlag(s.cmd, &level, "log-level", "LEVEL", "info", "debug, info, warn or error", parseLogLevel)
-	return servePart{check: func() error {
-		options := &slog.HandlerOptions{Level: level}
-		if s.log = slog.New(slog.NewTextHandler(s.app.Stderr, options)); s.app.JSON {
-			s.log = slog.New(slog.NewJSONHandler(s.app.Stderr, options))
-		}
-		s.options.Logger = s.log
-		return nil
-	}}
+func (o *options) addLogFlag() {
+	command.ParsedFlag(o.cmd, &o.logLevel, "log-level", "LEVEL", "info", "debug, info, warn or error", parseLogLevel)
+}
+
+func (o *options) addMetricsFlag() {
+	command.ParsedFlag(o.cmd, &o.config.MetricsListen, "metrics-listen", "HOST:PORT", "", "serve /metrics and /debug/pprof/ here, to anyone who can connect", command.ParseListen)
+}
+
+func (o *options) newLogger() *slog.Logger {
+	level := &slog.HandlerOptions{Level: o.logLevel}
+	if o.app.JSON {
+		return slog.New(slog.NewJSONHandler(o.app.Stderr, level))
+	}
+	return slog.New(slog.NewTextHandler(o.app.Stderr, level))
 }
 
 func parseLogLevel(text string) (slog.Level, error) {

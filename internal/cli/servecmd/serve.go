@@ -1,121 +1,52 @@
+// Package servecmd is `hvym serve`. It turns flags into a server.Config, adds hints to the
+// errors of package server, and prints. Start at [New].
 package servecmd
 
 import (
 	"context"
 	"fmt"
 	"log/slog"
-	"net"
-	"net/http"
-	"slices"
-	"time"
+	"math"
+	"os"
+	"os/signal"
+	"syscall"
 
-	"github.com/redis/go-redis/v9"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"heavymeta.art/hvym/internal/account/names"
 	"heavymeta.art/hvym/internal/cli/command"
-	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/cli/relayflags"
+	"heavymeta.art/hvym/internal/cli/storeflags"
 	"heavymeta.art/hvym/internal/netx/cores"
-	"heavymeta.art/hvym/internal/server/access"
-	"heavymeta.art/hvym/internal/server/fleet"
-	"heavymeta.art/hvym/internal/server/usage"
-	"heavymeta.art/hvym/internal/stellar/soroban"
-	"heavymeta.art/hvym/internal/store"
-	"heavymeta.art/hvym/internal/store/redisstore"
+	"heavymeta.art/hvym/internal/server"
 	"heavymeta.art/hvym/internal/tunnel/client"
-	"heavymeta.art/hvym/internal/tunnel/manage"
-	"heavymeta.art/hvym/internal/tunnel/relay"
 )
 
-// serveParts make up `serve`, each in a file serve_*.go. Each step runs in this order.
-var serveParts = []func(*station) servePart{
-	serveLogs,
-	serveTunnlerVariables,
-	serveAddresses,
-	serveTLS,
-	serveAccess,
-	serveStore,
-	serveFleet,
-	serveLimits,
-	serveSoroban,
-	serveNames,
-	serveSignIn,
-	serveTCP,
-	servePrivate,
-	serveTunnler,
-	serveAdmin,
-	serveInvites,
-	serveDomains,
-	serveDelegation,
-	serveExchange,
-	serveMetrics,
-	serveTunnlerHTTP,
-	serveRegistry,
+// options hold the values of the flags. Most go straight into config, and the apply methods add the rest.
+type options struct {
+	app    *command.App
+	cmd    *cobra.Command
+	config server.Config
+
+	key               *command.KeyChoice
+	logLevel          slog.Level
+	certPath, keyPath string
+	useACME           bool
+	acme              server.ACMEConfig
+	eab               eabFlags
+	store             storePlace
+	redis             *storeflags.RedisFlags
+	fleet             server.FleetConfig
+	fleetKey          string
+	headerBytes       int64
+	soroban           relayflags.SorobanFlags
+	ports             command.PortRange
 }
 
-// A servePart is one feature of `serve`. What returns it has added its flags,
-// all of which are settings too. Any step may be nil.
-type servePart struct {
-	// check refuses wrong usage, before anything is created.
-	check func() error
-	// open creates what relay.New needs.
-	open func() error
-	// attach adds the feature to station.relay, which does not serve yet.
-	attach func() error
-}
-
-// A station is a relay with all that surrounds it. The parts fill it in.
-type station struct {
-	app   *command.App
-	cmd   *cobra.Command
-	key   *command.KeyChoice
-	grace time.Duration
-
-	// Set by the steps check.
-	log     *slog.Logger
-	listen  string
-	domain  string
-	policy  access.Policy
-	options relay.Options
-	inFleet bool // the store is Redis
-
-	// soroban is nil without --soroban-rpc.
-	soroban *soroban.Client
-
-	// advertise and region describe this relay to a fleet or a registry.
-	advertise client.RelayURL
-	region    string
-
-	// resolver is the DNS server to ask, or empty for the system's.
-	resolver string
-
-	// Set by the steps open.
-	ctx      context.Context // ends once the relay has stopped
-	listener net.Listener
-	local    store.Store // what concerns this machine only
-	store    store.Store
-	redis    *redis.Client // in a fleet, as are shared and fleet
-	shared   *redisstore.Store
-	fleet    *fleet.Fleet
-	// rootKey is the fleet's key, or else the relay's own. Other keys derive from it.
-	rootKey identity.Key
-	rules   *access.Rules
-	meter   *usage.Meter
-	// lookupName returns a name's present record, wherever names are kept.
-	lookupName func(name string) (names.Record, bool, error)
-
-	// Set for the steps attach.
-	relay *relay.Relay
-	api   *manage.API
-
-	// Each list runs last to first.
-	beforeStop, afterStop []func()
-}
-
+// New returns the command.
 func New(a *command.App) *cobra.Command {
-	s := &station{app: a}
-	s.cmd = &cobra.Command{
+	o := &options{app: a}
+	o.cmd = &cobra.Command{
 		Use:   "serve",
 		Short: "Run a relay",
 		Long: `Runs a relay: clients connect to it, and visitors reach them at hosts below its
@@ -124,130 +55,92 @@ else it needs --allow, --invite-only or --open.`,
 		Example: `  hvym serve
   hvym serve --listen :80 --domain relay.example.com --allow "$(hvym key address)"`,
 	}
-	s.cmd.Flags().SortFlags = false
-	var parts []servePart
-	for _, newPart := range serveParts {
-		parts = append(parts, newPart(s))
-	}
-	command.DurationFlag(s.cmd, &s.grace, "grace", client.DefaultGrace.String(), "how long requests may finish after SIGTERM")
-	s.cmd.Flags().VisitAll(func(flag *pflag.Flag) { command.UseSettings(s.cmd, "serve."+flag.Name) })
-	s.key = a.RelayKeyFlag(s.cmd)
-	command.PrintsJSONLines(s.cmd)
-	s.cmd.RunE = func(cmd *cobra.Command, _ []string) error { return s.run(cmd.Context(), parts) }
-	return s.cmd
+	o.cmd.Flags().SortFlags = false
+	o.addLogFlag()
+	o.addAddressFlags()
+	o.addHTTPSFlags()
+	o.addAccessFlags()
+	o.addStoreFlags()
+	o.addLimitFlags()
+	o.addNameFlags()
+	o.addTCPFlags()
+	o.addTunnlerFlags()
+	o.addExchangeFlags()
+	o.addMetricsFlag()
+	o.addTunnlerHTTPFlags()
+	o.addRegistryFlags()
+	command.DurationFlag(o.cmd, &o.config.Grace, "grace", client.DefaultGrace.String(), "how long requests may finish after SIGTERM")
+	o.cmd.Flags().VisitAll(func(flag *pflag.Flag) { command.UseSettings(o.cmd, "serve."+flag.Name) })
+	o.key = a.RelayKeyFlag(o.cmd)
+	command.PrintsJSONLines(o.cmd)
+	o.cmd.RunE = func(cmd *cobra.Command, _ []string) error { return o.advise(o.run(cmd.Context())) }
+	return o.cmd
 }
 
-func (s *station) run(ctx context.Context, parts []servePart) error {
+func (o *options) run(ctx context.Context) error {
 	ctx, stop := command.UntilInterrupted(ctx)
 	defer stop()
-	var cancel context.CancelFunc
-	s.ctx, cancel = context.WithCancel(context.WithoutCancel(ctx))
-	defer func() { runBackward(s.afterStop) }()
-	defer cancel()
-	if err := s.assemble(parts); err != nil {
+	if err := o.completeConfig(); err != nil {
 		return err
 	}
-	go cores.Fit(s.ctx)
-	defer s.relay.Close()
-	failed := make(chan error, 1)
-	go func() { failed <- s.relay.Serve(s.listener) }()
-	if err := s.announce(); err != nil {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+	relay, err := server.New(o.config)
+	if err != nil {
 		return err
 	}
-	select {
-	case err := <-failed:
+	defer relay.Close()
+	running, stopped := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopped()
+	go cores.Fit(running)
+	if err := o.announce(relay); err != nil {
 		return err
-	case <-ctx.Done():
 	}
-	s.log.Info("stopping", "grace", s.grace.String())
-	grace, cancelGrace := context.WithTimeout(s.ctx, s.grace)
-	defer cancelGrace()
-	runBackward(s.beforeStop)
-	if err := s.relay.Shutdown(grace); err != nil {
-		s.log.Warn("the grace period ended; open connections were cut")
-	}
-	return nil
+	go o.reloadOnHangup(running, hangups, relay)
+	return relay.Run(ctx)
 }
 
-func (s *station) assemble(parts []servePart) error {
-	var checks, opens, attaches []func() error
-	for _, part := range parts {
-		checks, opens, attaches = append(checks, part.check), append(opens, part.open), append(attaches, part.attach)
-	}
-	loadKey := func() (err error) {
-		s.options.Key, err = s.key.LoadOrCreate()
-		return err
-	}
-	create := func() error {
-		s.options.Version = s.app.Version
-		s.relay, s.api = relay.New(s.options), manage.NewAPI(s.rules, s.log)
-		return nil
-	}
-	for _, step := range slices.Concat(checks, []func() error{loadKey}, opens, []func() error{create}, attaches) {
-		if step != nil {
-			if err := step(); err != nil {
-				return err
-			}
+// completeConfig refuses wrong usage first, since loading the relay's key may create it.
+func (o *options) completeConfig() (err error) {
+	c := &o.config
+	c.Log, c.Version = o.newLogger(), o.app.Version
+	c.Advice = server.Advice{Hint: logHint, RegistryHint: relayflags.RegistryHint, OpenTunnel: howToOpenTunnel}
+	c.TCP.FirstPort, c.TCP.LastPort = o.ports.First, o.ports.Last
+	c.Limits.HeaderBytes = int(min(max(o.headerBytes, 1), math.MaxInt32)) // zero would mean the default
+	for _, apply := range []func() error{o.applyTunnlerVariables, o.applyAddresses, o.applyHTTPS, o.applyFleet, o.applyChain} {
+		if err := apply(); err != nil {
+			return err
 		}
 	}
-	return nil
-}
-
-func runBackward(steps []func()) {
-	for _, step := range slices.Backward(steps) {
-		step()
+	if err := c.Validate(); err != nil {
+		return err
 	}
+	if c.Key, err = o.key.LoadOrCreate(); err != nil {
+		return err
+	}
+	c.KeyIsNew = o.key.Created
+	if err := o.checkTunnlerAddress(); err != nil {
+		return err
+	}
+	if o.fleetKey != "" {
+		if o.fleet.Key, err = o.app.NamedKey(o.fleetKey); err != nil {
+			return err
+		}
+	}
+	return o.applyStorePaths()
 }
 
 // given reports whether the user set a flag, in any way.
-func (s *station) given(flag string) bool {
-	return s.cmd.Flags().Changed(flag) || s.app.SettingSource(flag) != ""
+func (o *options) given(flag string) bool {
+	return o.cmd.Flags().Changed(flag) || o.app.SettingSource(flag) != ""
 }
 
-// every runs work until the relay has stopped, and logs the first of a run of failures.
-func (s *station) every(interval time.Duration, work func(context.Context) error) {
-	s.repeat(interval, interval, work)
-}
-
-// repeat is every, with a first wait of its own.
-func (s *station) repeat(wait, interval time.Duration, work func(context.Context) error) {
-	done := make(chan struct{})
-	s.afterStop = append(s.afterStop, func() { <-done })
-	go func() {
-		defer close(done)
-		for failing := false; ; wait = interval {
-			select {
-			case <-time.After(wait):
-			case <-s.ctx.Done():
-				return
-			}
-			err := work(s.ctx)
-			if err != nil && !failing && s.ctx.Err() == nil {
-				s.log.Error("background work failed", "error", err)
-			}
-			failing = err != nil
-		}
-	}()
-}
-
-// serveAside serves handler at the address that a flag gives, until the relay has stopped.
-func (s *station) serveAside(flag, address string, handler http.Handler) (net.Addr, error) {
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return nil, command.WithHint(err, "choose another address with --%s", flag)
+func (o *options) announce(relay *server.Server) error {
+	if o.config.Access.InviteOnly {
+		o.sayHowToInvite(relay)
 	}
-	server := s.relay.SideServer(handler)
-	s.afterStop = append(s.afterStop, func() { _ = server.Close() })
-	go func() {
-		if err := server.Serve(listener); err != nil {
-			s.log.Error("a listener failed", "flag", flag, "error", err)
-		}
-	}()
-	return listener.Addr(), nil
-}
-
-func (s *station) announce() error {
-	a, address, url := s.app, s.relay.Address().String(), s.relay.PublicURL().String()
+	a, address, url := o.app, relay.Address().String(), relay.PublicURL().String()
 	if a.JSON {
 		return a.PrintJSON(struct {
 			Event   string `json:"event"`

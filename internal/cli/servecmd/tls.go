@@ -1,120 +1,90 @@
 package servecmd
 
 import (
-	"context"
-	"crypto/tls"
-	"net"
-	"net/http"
-	"strings"
-	"time"
+	"cmp"
+	"errors"
+	"net/mail"
+	"net/url"
+	"strconv"
 
 	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/server"
 	"heavymeta.art/hvym/internal/server/certs"
-	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
-const reloadInterval = time.Second
-
-// httpsPart is the relay's own TLS, from files or from ACME.
-type httpsPart struct {
-	*station
-	certPath, keyPath string
-	httpListen        string
-	useACME           bool
-	acme              certs.Options
-	eab               eabFlags
-	files             *certs.Files
+func (o *options) addHTTPSFlags() {
+	command.ParsedFlag(o.cmd, &o.certPath, "tls-cert", command.FileKind, "", "serve HTTPS with this PEM chain, reloaded when it changes", command.ParsePath)
+	command.ParsedFlag(o.cmd, &o.keyPath, "tls-key", command.FileKind, "", "the private key of --tls-cert", command.ParsePath)
+	o.addACMEFlags()
+	command.ParsedFlag(o.cmd, &o.config.HTTPS.RedirectListen, "http-listen", "HOST:PORT", "", "redirect to HTTPS from here (with HTTPS and no --listen: :80, and --listen is :443)", command.ParseListen)
+	command.ResolverFlag(o.cmd, &o.config.Resolver)
 }
 
-// serveTLS must follow serveAddresses, and precede the parts that judge station.listen.
-func serveTLS(s *station) servePart {
-	h := &httpsPart{station: s}
-	command.ParsedFlag(s.cmd, &h.certPath, "tls-cert", command.FileKind, "", "serve HTTPS with this PEM chain, reloaded when it changes", command.ParsePath)
-	command.ParsedFlag(s.cmd, &h.keyPath, "tls-key", command.FileKind, "", "the private key of --tls-cert", command.ParsePath)
-	h.addACMEFlags()
-	command.ParsedFlag(s.cmd, &h.httpListen, "http-listen", "HOST:PORT", "", "redirect to HTTPS from here (with HTTPS and no --listen: :80, and --listen is :443)", command.ParseListen)
-	command.ResolverFlag(s.cmd, &s.resolver)
-	return servePart{check: h.check, attach: h.attach}
+func (o *options) addACMEFlags() {
+	o.cmd.Flags().BoolVar(&o.useACME, "acme", false, "serve HTTPS with certificates from an ACME CA; this accepts the CA's terms")
+	command.ParsedFlag(o.cmd, &o.acme.DNSHook, "acme-dns-hook", command.FileKind, "", "get a wildcard certificate; this program is run with present|cleanup NAME VALUE", command.ParsePath)
+	command.ParsedFlag(o.cmd, &o.acme.Email, "acme-email", "EMAIL", "", "where the CA may write to you", parseEmail)
+	command.ParsedFlag(o.cmd, &o.acme.Directory, "acme-directory", "URL", certs.DefaultDirectory, "the CA's ACME directory", parseACMEDirectory)
+	command.ParsedFlag(o.cmd, &o.acme.Roots, "acme-ca", command.FileKind, "", "trust only these PEM certificates for --acme-directory", command.ParseRoots)
+	o.addEABFlags()
+	command.ParsedFlag(o.cmd, &o.acme.Budget.Total, "acme-budget", "N", "40", "new certificates for tunnels in any 7 days", parseACMEBudget)
+	command.ParsedFlag(o.cmd, &o.acme.Budget.PerOwner, "acme-budget-per-key", "N", "5", "new certificates for one key in any 7 days; unless set, it applies only with --open", parseACMEBudget)
 }
 
-func (h *httpsPart) check() (err error) {
-	if err := h.checkACME(); err != nil {
-		return err
-	}
+func (o *options) applyHTTPS() (err error) {
+	c := &o.config
 	switch {
-	case (h.certPath == "") != (h.keyPath == ""):
+	case !o.useACME && o.acme.DNSHook != "":
+		return command.Usagef("--acme-dns-hook needs --acme")
+	case !o.useACME && o.eab != eabFlags{}:
+		return command.Usagef("--acme-eab-kid and --acme-eab-key-file need --acme")
+	case (o.certPath == "") != (o.keyPath == ""):
 		return command.Usagef("--tls-cert and --tls-key go together")
-	case h.useACME && h.certPath != "":
+	case o.useACME && o.certPath != "":
 		return command.Usagef("choose either --acme or --tls-cert")
-	case !h.useACME && h.certPath == "" && h.httpListen != "":
-		return command.Usagef("--http-listen redirects to HTTPS, which needs --acme or --tls-cert")
-	case !h.useACME && h.certPath == "":
+	case !o.useACME && o.certPath == "":
 		return nil
-	case h.options.PublicURL != nil && h.options.PublicURL.Scheme != "https":
-		return command.Usagef("a relay that serves HTTPS needs a --public-url with https")
+	case c.Address.PublicURL != nil && c.Address.PublicURL.Scheme != "https":
+		return server.ErrPlainPublicURL // wrong usage comes before an unreadable file
 	}
-	if !h.given("listen") {
-		if h.listen = ":443"; h.httpListen == "" {
-			h.httpListen = ":80"
+	if !o.given("listen") {
+		c.Address.Listen, c.HTTPS.RedirectListen = ":443", cmp.Or(c.HTTPS.RedirectListen, ":80")
+	}
+	if !o.useACME {
+		if c.HTTPS.Files, err = certs.OpenFiles(o.certPath, o.keyPath); err != nil {
+			return command.WithHint(err, "--tls-cert takes a PEM chain, and --tls-key its unencrypted PEM key")
 		}
-	}
-	h.options.TLS = &tls.Config{MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"}}
-	if h.useACME {
 		return nil
 	}
-	if h.files, err = certs.OpenFiles(h.certPath, h.keyPath); err != nil {
-		return command.WithHint(err, "--tls-cert takes a PEM chain, and --tls-key its unencrypted PEM key")
+	if !c.Access.Open && !o.given("acme-budget-per-key") {
+		o.acme.Budget.PerOwner = o.acme.Budget.Total // the operator has chosen every key
 	}
-	h.options.TLS.GetCertificate = h.files.GetCertificate
-	return nil
-}
-
-func (h *httpsPart) attach() (err error) {
-	var plain http.Handler = http.HandlerFunc(h.redirect)
-	// The handler needs the listener's address, so early requests wait for it.
-	ready := make(chan struct{})
-	defer close(ready)
-	if h.httpListen != "" {
-		h.acme.HTTP, err = h.serveAside("http-listen", h.httpListen, http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-			<-ready
-			plain.ServeHTTP(w, req)
-		}))
-		if err != nil {
-			return err
-		}
-	}
-	if h.useACME {
-		plain = h.startACME().Challenges(plain)
-	} else if h.files != nil {
-		h.every(reloadInterval, h.reload)
-	}
-	return nil
-}
-
-func (h *httpsPart) reload(context.Context) error {
-	changed, err := h.files.Reload()
-	if changed {
-		h.log.Info("the certificate was reloaded")
-	}
+	c.HTTPS.ACME = &o.acme
+	o.acme.ExternalAccount, err = o.externalAccount()
 	return err
 }
 
-func (h *httpsPart) redirect(w http.ResponseWriter, req *http.Request) {
-	host, target := tunnel.Hostname(req.Host), req.URL.RequestURI()
-	label, below := strings.CutSuffix(host, "."+h.domain)
-	ours := host == h.domain || below && !strings.Contains(label, ".") || h.isOnline(host)
-	if !ours || tunnel.CheckDomain(host) != nil || !strings.HasPrefix(target, "/") {
-		http.Error(w, "This relay does not serve that host.", http.StatusNotFound)
-		return
+func parseEmail(text string) (string, error) {
+	address, err := mail.ParseAddress(textin.Value(text))
+	if err != nil {
+		return "", errors.New("write an email address, such as ops@example.com")
 	}
-	if port := h.relay.PublicURL().Port(); port != "" {
-		host = net.JoinHostPort(host, port)
-	}
-	w.Header().Set("Location", "https://"+host+target)
-	w.WriteHeader(http.StatusPermanentRedirect)
+	return address.Address, nil
 }
 
-func (h *httpsPart) isOnline(host string) bool {
-	_, online := h.relay.Online(h.ctx, host)
-	return online
+func parseACMEDirectory(text string) (string, error) {
+	u, err := url.Parse(textin.Value(text))
+	if err != nil || u.Scheme != "https" || u.Host == "" {
+		return "", errors.New("write the https URL of an ACME directory")
+	}
+	return u.String(), nil
+}
+
+func parseACMEBudget(text string) (int, error) {
+	n, err := strconv.ParseUint(textin.Value(text), 10, 16)
+	if err != nil {
+		return 0, errors.New("write a number from 0 to 65535")
+	}
+	return int(n), nil
 }

@@ -20,9 +20,9 @@ const (
 // eabFlags give the credentials for external account binding.
 type eabFlags struct{ keyID, keyFile string }
 
-func (h *httpsPart) addEABFlags() {
-	command.ParsedFlag(h.cmd, &h.eab.keyID, "acme-eab-kid", "ID", "", "the key ID, for a CA that requires external account binding (EAB)", parseEABKeyID)
-	command.ParsedFlag(h.cmd, &h.eab.keyFile, "acme-eab-key-file", command.FileKind, "", "read the MAC key of --acme-eab-kid here, not from "+eabKeyVariable, command.ParsePath)
+func (o *options) addEABFlags() {
+	command.ParsedFlag(o.cmd, &o.eab.keyID, "acme-eab-kid", "ID", "", "the key ID, for a CA that requires external account binding (EAB)", parseEABKeyID)
+	command.ParsedFlag(o.cmd, &o.eab.keyFile, "acme-eab-key-file", command.FileKind, "", "read the MAC key of --acme-eab-kid here, not from "+eabKeyVariable, command.ParsePath)
 }
 
 func parseEABKeyID(text string) (string, error) {
@@ -34,21 +34,21 @@ func parseEABKeyID(text string) (string, error) {
 }
 
 // externalAccount returns nil if none was given.
-func (h *httpsPart) externalAccount() (*certs.ExternalAccount, error) {
-	key, source := h.app.Variable(eabKeyVariable), eabKeyVariable
-	if h.eab.keyFile != "" {
+func (o *options) externalAccount() (*certs.ExternalAccount, error) {
+	key, source := o.app.Variable(eabKeyVariable), eabKeyVariable
+	if o.eab.keyFile != "" {
 		source = "--acme-eab-key-file"
 	}
-	switch hasKey := key != "" || h.eab.keyFile != ""; {
-	case !hasKey && h.eab.keyID == "":
+	switch hasKey := key != "" || o.eab.keyFile != ""; {
+	case !hasKey && o.eab.keyID == "":
 		return nil, nil
 	case !hasKey:
 		return nil, command.WithHint(command.Usagef("--acme-eab-kid needs its MAC key"), eabKeyAdvice)
-	case h.eab.keyID == "":
+	case o.eab.keyID == "":
 		return nil, command.WithHint(command.Usagef("%s needs --acme-eab-kid", source), "add the key ID that your CA gave you with the MAC key")
 	}
-	if h.eab.keyFile != "" {
-		text, err := textin.ReadFile(h.eab.keyFile, maxEABKey)
+	if o.eab.keyFile != "" {
+		text, err := textin.ReadFile(o.eab.keyFile, maxEABKey)
 		if pathError, ok := errors.AsType[*fs.PathError](err); ok {
 			err = pathError.Err // what was given as the path may be the key itself
 		}
@@ -57,17 +57,9 @@ func (h *httpsPart) externalAccount() (*certs.ExternalAccount, error) {
 		}
 		key = textin.Value(text)
 	}
-	account, err := certs.NewExternalAccount(h.eab.keyID, key)
+	account, err := certs.NewExternalAccount(o.eab.keyID, key)
 	if err != nil {
 		return nil, command.WithHint(command.Usagef("%s: %w", source, err), "copy the key as your CA shows it, with nothing around it")
 	}
 	return account, nil
-}
-
-// hintOnOrder is certs.Options.Hint.
-func hintOnOrder(err error) string {
-	if errors.Is(err, certs.ErrExternalAccountRequired) {
-		return "add --acme-eab-kid, and " + eabKeyAdvice
-	}
-	return ""
 }

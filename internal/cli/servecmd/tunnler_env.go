@@ -17,93 +17,90 @@ var idleTunnlerVariables = []string{
 	"ACME_WEBROOT", "CERTBOT_BIN", "MAX_DOMAINS_PER_ADDRESS", "DOMAIN_VERIFICATION_EXPIRY",
 }
 
-// serveTunnlerVariables applies what Tunnler's variables imply. It comes before the parts whose flags it fills in.
-func serveTunnlerVariables(s *station) servePart {
-	check := func() error {
-		s.assumeTunnlerAccess()
-		for _, name := range idleTunnlerVariables {
-			if s.app.Variable("TUNNLER_"+name) != "" {
-				s.log.Info("TUNNLER_" + name + " has no effect")
-			}
+// applyTunnlerVariables applies what Tunnler's variables imply. It comes before the steps whose flags it fills in.
+func (o *options) applyTunnlerVariables() error {
+	o.assumeTunnlerAccess()
+	for _, name := range idleTunnlerVariables {
+		if o.app.Variable("TUNNLER_"+name) != "" {
+			o.config.Log.Info("TUNNLER_" + name + " has no effect")
 		}
-		if err := s.assumeTunnlerEmail(); err != nil {
-			return err
-		}
-		return s.assumeTunnlerProxy()
 	}
-	return servePart{check: check, open: s.checkTunnlerAddress}
+	if err := o.assumeTunnlerEmail(); err != nil {
+		return err
+	}
+	return o.assumeTunnlerProxy()
 }
 
 // imply sets a flag that the user left alone.
-func (s *station) imply(flag string, values ...string) error {
-	if s.given(flag) {
+func (o *options) imply(flag string, values ...string) error {
+	if o.given(flag) {
 		return nil
 	}
-	return command.Setting{Flag: s.cmd.Flags().Lookup(flag)}.Set(values)
+	return command.Setting{Flag: o.cmd.Flags().Lookup(flag)}.Set(values)
 }
 
-func (s *station) assumeTunnlerAccess() {
+func (o *options) assumeTunnlerAccess() {
 	switch {
-	case s.app.Variable(command.TunnlerSecret) == "":
-	case s.key.SecretSource() != command.TunnlerSecret:
-		s.log.Warn(command.TunnlerSecret + " has no effect: --key or an HVYM_ variable names the relay's key")
-	case !s.given("open") && !s.given("allow") && !s.given("allow-file") && !s.switchedOn("invite-only"):
-		s.policy.Open = true
-		s.log.Warn(command.TunnlerSecret + " implies --open: any key may open a tunnel; restrict that with --allow")
+	case o.app.Variable(command.TunnlerSecret) == "":
+	case o.key.SecretSource() != command.TunnlerSecret:
+		o.config.Log.Warn(command.TunnlerSecret + " has no effect: --key or an HVYM_ variable names the relay's key")
+	case !o.given("open") && !o.given("allow") && !o.given("allow-file") && !o.switchedOn("invite-only"):
+		o.config.Access.Open = true
+		o.config.Log.Warn(command.TunnlerSecret + " implies --open: any key may open a tunnel; restrict that with --allow")
 	}
 }
 
-func (s *station) assumeTunnlerEmail() error {
-	email := s.app.Variable(command.TunnlerEmail)
+func (o *options) assumeTunnlerEmail() error {
+	email := o.app.Variable(command.TunnlerEmail)
 	if email == "" {
 		return nil
 	}
-	if !s.switchedOn("acme") {
-		s.log.Info(command.TunnlerEmail + " has no effect without --acme")
-	} else if err := s.imply("acme-email", email); err != nil {
+	if !o.switchedOn("acme") {
+		o.config.Log.Info(command.TunnlerEmail + " has no effect without --acme")
+	} else if err := o.imply("acme-email", email); err != nil {
 		return command.WithHint(command.Usagef("%s: %w", command.TunnlerEmail, err), "correct or unset that variable")
 	}
 	return nil
 }
 
 // assumeTunnlerProxy expects Tunnler's nginx in front, unless the relay ends TLS itself or is local.
-func (s *station) assumeTunnlerProxy() error {
-	if s.app.Variable(command.TunnlerSecret)+s.app.Variable(command.TunnlerDomain) == "" {
+func (o *options) assumeTunnlerProxy() error {
+	if o.app.Variable(command.TunnlerSecret)+o.app.Variable(command.TunnlerDomain) == "" {
 		return nil
 	}
-	public := s.options.PublicURL
-	if public != nil && (!s.given("domain") || s.app.SettingSource("domain") == command.TunnlerDomain) {
-		s.domain = public.Hostname()
+	public := o.config.Address.PublicURL
+	if public != nil && (!o.given("domain") || o.app.SettingSource("domain") == command.TunnlerDomain) {
+		o.config.Address.Domain = public.Hostname()
 	}
-	if !s.given("domain") && public == nil {
-		s.log.Warn("tunnels get hosts below localhost; for public URLs set " + command.TunnlerDomain + " to the relay's domain")
+	if !o.given("domain") && public == nil {
+		o.config.Log.Warn("tunnels get hosts below localhost; for public URLs set " + command.TunnlerDomain + " to the relay's domain")
 	}
-	if s.switchedOn("acme") || s.given("tls-cert") || s.domain == "localhost" {
+	if o.switchedOn("acme") || o.given("tls-cert") || o.config.Address.Domain == "localhost" {
 		return nil
 	}
 	if public == nil {
-		s.options.PublicURL = &url.URL{Scheme: "https", Host: s.domain}
+		o.config.Address.PublicURL = &url.URL{Scheme: "https", Host: o.config.Address.Domain}
 	}
-	if !s.given("listen") {
-		s.log.Info("listening on loopback only; if nginx is in another container or machine, set TUNNLER_HOST=0.0.0.0")
+	if !o.given("listen") {
+		o.config.Log.Info("listening on loopback only; if nginx is in another container or machine, set TUNNLER_HOST=0.0.0.0")
 	}
-	if !s.given("trusted-proxy") {
-		s.log.Info("trusting a proxy on loopback; if nginx is in another container or machine, add --trusted-proxy with its address")
+	if !o.given("trusted-proxy") {
+		o.config.Log.Info("trusting a proxy on loopback; if nginx is in another container or machine, add --trusted-proxy with its address")
 	}
-	if !s.given("proxy-prefix") {
-		s.log.Warn("expecting Tunnler's nginx, with proxy_pass .../proxy$request_uri; " +
+	if !o.given("proxy-prefix") {
+		o.config.Log.Warn("expecting Tunnler's nginx, with proxy_pass .../proxy$request_uri; " +
 			"if yours has .../proxy/$uri add --proxy-prefix /proxy/, and if it adds no prefix, --proxy-prefix none")
 	}
-	return cmp.Or(s.imply("trusted-proxy", "127.0.0.1", "::1"), s.imply("proxy-prefix", tunnlerrelay.ProxyPrefix))
+	return cmp.Or(o.imply("trusted-proxy", "127.0.0.1", "::1"), o.imply("proxy-prefix", tunnlerrelay.ProxyPrefix))
 }
 
-func (s *station) checkTunnlerAddress() error {
-	text := s.app.Variable(command.TunnlerAddress)
+func (o *options) checkTunnlerAddress() error {
+	text := o.app.Variable(command.TunnlerAddress)
 	if text == "" {
 		return nil
 	}
 	stated, err := identity.ParseTypedAddress(text)
-	if actual := s.options.Key.Address(); err == nil && stated != actual {
+	if actual := o.config.Key.Address(); err == nil && stated != actual {
 		err = fmt.Errorf("it is %s, but the relay's key has the address %s", stated, actual)
 	}
 	if err != nil {
@@ -112,7 +109,7 @@ func (s *station) checkTunnlerAddress() error {
 	return nil
 }
 
-func (s *station) switchedOn(flag string) bool {
-	on, _ := s.cmd.Flags().GetBool(flag)
+func (o *options) switchedOn(flag string) bool {
+	on, _ := o.cmd.Flags().GetBool(flag)
 	return on
 }

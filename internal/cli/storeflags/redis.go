@@ -37,6 +37,7 @@ type RedisFlags struct {
 	Certificate *certs.Files // set by complete, if certFile is
 }
 
+// AddRedis adds the flags to cmd.
 func AddRedis(a *command.App, cmd *cobra.Command) *RedisFlags {
 	f := &RedisFlags{app: a, cmd: cmd}
 	command.ParsedFlag(cmd, &f.passwordFile, "redis-password-file", command.FileKind, "", "read Redis's password here, not from "+redisPasswordVariable, command.ParsePath)
@@ -48,6 +49,7 @@ func AddRedis(a *command.App, cmd *cobra.Command) *RedisFlags {
 	return f
 }
 
+// ParseRedisURL reads a Redis or Sentinel URL, which must hold no password.
 func ParseRedisURL(text string) (redisstore.Server, error) {
 	server, err := redisstore.ParseURL(textin.Value(text))
 	if errors.Is(err, redisstore.ErrPasswordInURL) {

@@ -1,6 +1,7 @@
 package httpserver
 
 import (
+	"context"
 	"crypto/rand"
 	"crypto/tls"
 	"errors"
@@ -111,7 +112,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 
 // secure runs the TLS handshake. If that fails, it closes the connection and returns io.EOF.
 func (c *Conn) secure() error {
-	err := c.handshake.Handshake()
+	err := c.handshake.HandshakeContext(context.WithValue(context.Background(), connKey{}, c))
 	if err == nil {
 		c.tlsState, c.handshake = new(c.handshake.ConnectionState()), nil
 		return nil
@@ -122,6 +123,18 @@ func (c *Conn) secure() error {
 	c.options.Log.Debug("TLS handshake failed", "source", c.RemoteAddr().String(), "error", err)
 	_ = c.tracked.Close()
 	return io.EOF
+}
+
+// SuspendHeaderTimeout is for a GetCertificate that must wait, which is not the visitor's
+// fault. resume gives the visitor its full time again.
+func SuspendHeaderTimeout(hello *tls.ClientHelloInfo) (resume func()) {
+	c, ok := hello.Context().Value(connKey{}).(*Conn)
+	if !ok {
+		return func() {}
+	}
+	c.tracked.HeaderArrived()
+	_ = c.tracked.SetReadDeadline(time.Time{}) // net/http's; the tracker's timeout takes its place
+	return func() { c.tracked.AwaitHeader(2) }
 }
 
 func looksLikeHTTP(start [5]byte) bool { return start[0] >= 'A' && start[0] <= 'Z' }

@@ -18,6 +18,7 @@ import (
 	"github.com/caddyserver/certmagic"
 	"github.com/mholt/acmez/v3"
 
+	"heavymeta.art/hvym/internal/netx/httpserver"
 	"heavymeta.art/hvym/internal/store"
 	"heavymeta.art/hvym/internal/tunnel"
 )
@@ -144,6 +145,7 @@ func (m *ACME) GetCertificate(hello *tls.ClientHelloInfo) (*tls.Certificate, err
 	name := m.nameFor(host)
 	cert, ordered := m.ensure(name)
 	if ordered != nil && !cert.isValid() {
+		defer httpserver.SuspendHeaderTimeout(hello)()
 		select {
 		case <-ordered:
 			cert = m.find(name)

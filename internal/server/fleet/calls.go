@@ -67,7 +67,7 @@ func (anyMember) IsAdmin(identity.Address) bool          { return true }
 func (f *Fleet) Calls() *manage.API { return f.calls }
 
 // CallsFor returns the calls that a link may make: Calls for another member's, or else usual. f may be nil.
-func (f *Fleet) CallsFor(from *relay.Seat, usual *manage.API) *manage.API {
+func (f *Fleet) CallsFor(from *relay.Client, usual *manage.API) *manage.API {
 	if from.Grant.Sibling {
 		return f.calls
 	}

@@ -88,7 +88,7 @@ func (f *Fleet) send(req *http.Request, label string, to identity.Address) (*htt
 
 // serveForwarded answers another member from this relay's own routes. Only a
 // member may say who a visitor is.
-func (f *Fleet) serveForwarded(stream *mux.Stream, _ tunnel.StreamHeader, from *relay.Seat) {
+func (f *Fleet) serveForwarded(stream *mux.Stream, _ tunnel.StreamHeader, from *relay.Client) {
 	if !from.Grant.Sibling {
 		return
 	}

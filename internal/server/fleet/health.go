@@ -77,7 +77,7 @@ func (f *Fleet) failures() (redis, disk []string) {
 	return append(redis, f.redisFaults.Failures()...), append(disk, f.diskFaults.Failures()...)
 }
 
-// Problems implements relay.Fleet.
+// Problems names the parts that fail this member now: "disk", "redis" or both.
 func (f *Fleet) Problems() (parts []string) {
 	redis, disk := f.failures()
 	if len(disk) > 0 {

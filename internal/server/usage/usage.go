@@ -156,8 +156,16 @@ func (m *Meter) Totals(address identity.Address) Totals {
 	return totals
 }
 
-// Bytes returns the traffic of all keys that this Meter has saved.
-func (m *Meter) Bytes() int64 { return m.bytes.Load() }
+// Bytes returns the traffic of all keys since New, whether or not it has been saved.
+func (m *Meter) Bytes() int64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	total := m.bytes.Load()
+	for _, a := range m.accounts {
+		total += a.bytes.Load()
+	}
+	return total
+}
 
 func (m *Meter) load(r store.Reader, address identity.Address) (Totals, error) {
 	totals, _, err := store.Load[Totals](r, prefix+address.String())
@@ -207,8 +215,10 @@ func (m *Meter) Save(ctx context.Context) error {
 	for address, a := range accounts {
 		saved := fresh[address]
 		a.requests.Add(-saved.Requests)
+		m.mu.Lock() // so that Bytes never sees them in neither place
 		a.bytes.Add(-saved.Bytes)
 		m.bytes.Add(saved.Bytes)
+		m.mu.Unlock()
 		m.refresh(address, a, saved.Bytes)
 	}
 	return nil

@@ -98,3 +98,15 @@ func TestManyTotalsArePrunedInSeveralChanges(t *testing.T) {
 		t.Errorf("%d totals are left after %d changes: %v", len(left), s.updates, err)
 	}
 }
+
+func TestBytesCountOnceWhetherOrNotTheyCanBeSaved(t *testing.T) {
+	file := storetest.File(t)
+	m := New(file, Limits{})
+	a := m.Open(identity.GenerateKey().Address())
+	if err := errors.Join(a.Transfer(t.Context(), 5), m.Save(t.Context()), file.Close(), a.Transfer(t.Context(), 7)); err != nil {
+		t.Fatal(err)
+	}
+	if err := m.Save(t.Context()); err == nil || m.Bytes() != 12 {
+		t.Errorf("%d bytes after a save that returned %v", m.Bytes(), err)
+	}
+}

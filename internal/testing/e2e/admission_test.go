@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
 	"regexp"
 	"strings"
@@ -145,6 +146,12 @@ func TestCapturedTokenIsUseless(t *testing.T) {
 		t.Fatalf("the relay answered %+v", got)
 	}
 	wantText(t, link.Err().Error(), "cnf")
+	eventually(t, func() error {
+		if counts := r.Stats().Handshakes; counts["proof"] == 0 {
+			return fmt.Errorf("the failed proof is not among %v", counts)
+		}
+		return nil
+	})
 }
 
 func TestBearerTokenNeverDisplacesAKeyHolder(t *testing.T) {

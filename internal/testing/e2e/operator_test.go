@@ -2,12 +2,13 @@ package e2e
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"os"
 	"path/filepath"
-	"strconv"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -98,12 +99,14 @@ func TestQuotaAndPortsSurviveAKill(t *testing.T) {
 		t.Fatalf("a download got %d bytes, then %v", n, err)
 	}
 	eventually(t, func() error {
-		_, saved, _ := strings.Cut(get(t, "http://"+args[5]+"/metrics").body, "\nhvym_transferred_bytes_total ")
-		if n, _ := strconv.ParseFloat(strings.Fields(saved + " 0")[0], 64); n < 1e6 {
-			return fmt.Errorf("%v bytes are saved", n)
+		stored, err := os.ReadFile(filepath.Join(operator.home, "relay.db"))
+		if err == nil && !regexp.MustCompile(`"bytes":\d{7}`).Match(stored) {
+			err = errors.New("the traffic is not saved yet")
 		}
-		return nil
+		return err
 	})
+	// Changes are committed in turn, so once this one is, the traffic is too.
+	operator.run(t, "relay", "ban", newUser(t).newKey(t), "--key", "relay", "--relay", r.url)
 	if text := r.output(); strings.Contains(text, "secret") || strings.Contains(text, "eyJ") {
 		t.Errorf("the log has a query or a token:\n%s", text)
 	}

@@ -87,7 +87,7 @@ func TestTCPWithoutAFreePortIsRefused(t *testing.T) {
 	t.Parallel()
 	spec := "tcp://" + serveTCP(t, echo)
 	r := startRelay(t, relay.Options{})
-	wantText(t, startClient(t, r.clientOptions(t, spec)).refusal(t), "--tcp-ports")
+	wantText(t, startClient(t, r.clientOptions(t, spec)).refusal(t), "offers no TCP ports")
 
 	r = startRelay(t, withPorts(t, 1, relay.Options{}))
 	site := r.expose(t, spec)

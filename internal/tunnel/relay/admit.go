@@ -38,9 +38,9 @@ func (r *Relay) Screen(req *http.Request) (netip.Addr, *tunnel.Refusal) {
 	source := r.origin(req).address
 	switch {
 	case r.options.LocalOnly && cameThroughProxy(req):
-		return source, tunnel.Refuse(tunnel.CodeForbidden, "this relay serves only its own machine; behind a proxy it needs --allow or --open")
-	case !r.sources.allow(source):
-		return source, tunnel.Refuse(tunnel.CodeLimit, "too many handshakes from %s; the limit is %d a minute", source, r.sources.perMinute)
+		return source, tunnel.Refuse(tunnel.CodeForbidden, "this relay serves only its own machine; behind a proxy its operator must say which keys to admit")
+	case !r.sources.Allow(source):
+		return source, tunnel.Refuse(tunnel.CodeLimit, "too many handshakes from %s; the limit is %d a minute", source, r.options.Limits.HandshakesPerMinute)
 	}
 	return source, nil
 }
@@ -86,7 +86,7 @@ func (r *Relay) admit(token, challenge string) (Grant, *tunnel.Refusal) {
 	}
 	granted := Grant{Address: claims.Subject, Signer: claims.Subject, Services: claims.Services, Expires: claims.Expires, proofKey: proofKey}
 	granted.Sibling = granted.Proven() && r.isSibling(claims)
-	if refusal := r.vouch(claims, &granted); refusal != nil {
+	if refusal := r.applyCredential(claims, &granted); refusal != nil {
 		return Grant{}, refusal
 	}
 	if refusal := r.permit(granted); refusal != nil {
@@ -95,22 +95,22 @@ func (r *Relay) admit(token, challenge string) (Grant, *tunnel.Refusal) {
 	return granted, nil
 }
 
-// vouch lets a claim that the token has change its grant. Two could undo each other's limits.
-func (r *Relay) vouch(claims *jwt.Tunnel, g *Grant) *tunnel.Refusal {
-	vouched := g.Sibling
-	for name, voucher := range r.vouchers {
+// applyCredential lets a credential in the token change its grant. Only one is allowed, since two could undo each other's limits.
+func (r *Relay) applyCredential(claims *jwt.Tunnel, g *Grant) *tunnel.Refusal {
+	hasCredential := g.Sibling
+	for name, verify := range r.verifiers {
 		claim, present := claims.Claim(name)
 		if !present {
 			continue
 		}
 		var credential string
-		if vouched || !g.Proven() || json.Unmarshal(claim, &credential) != nil {
+		if hasCredential || !g.Proven() || json.Unmarshal(claim, &credential) != nil {
 			return tunnel.Refuse(tunnel.CodeProof, "the claim %s must be text, in a token with cnf and no other credential", name)
 		}
-		if refusal := voucher(credential, g); refusal != nil {
+		if refusal := verify(credential, g); refusal != nil {
 			return refusal
 		}
-		vouched = true
+		hasCredential = true
 	}
 	if g.Guest {
 		g.Services = nil

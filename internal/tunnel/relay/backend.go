@@ -13,17 +13,17 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )
 
-// A linkBackend reaches one service through streams of a session's link.
+// A linkBackend reaches one service through streams of a client's link.
 // HTTP streams are kept for later requests.
 type linkBackend struct {
 	*httpproxy.Transport
-	session *clientLink
+	owner   *clientLink
 	service string
 	binding *Binding
 }
 
 func newLinkBackend(s *clientLink, service string) *linkBackend {
-	b := &linkBackend{session: s, service: service}
+	b := &linkBackend{owner: s, service: service}
 	b.Transport = &httpproxy.Transport{Dial: func(context.Context) (net.Conn, error) {
 		return b.open(tunnel.StreamHeader{Kind: tunnel.HTTP, Service: service})
 	}}
@@ -35,15 +35,15 @@ func (b *linkBackend) Dial(visitor netip.AddrPort) (net.Conn, error) {
 }
 
 func (b *linkBackend) open(header tunnel.StreamHeader) (net.Conn, error) {
-	stream, err := tunnel.OpenStream(b.session.link, header)
+	stream, err := tunnel.OpenStream(b.owner.link, header)
 	switch {
 	case errors.Is(err, mux.ErrBusy):
-		b.session.closeIdleStreams()
+		b.owner.closeIdleStreams()
 		return nil, err
 	case err != nil:
 		return nil, ErrUnsent
 	}
-	return meter(stream, b.session.seat.Account), nil
+	return meter(stream, b.owner.client.Account), nil
 }
 
 // A meteredStream charges both directions to the key that serves it.

@@ -2,6 +2,7 @@ package relay
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -26,13 +27,11 @@ func (r *Relay) serveConnect(w http.ResponseWriter, req *http.Request) {
 		return
 	}
 	var granted Grant
-	source, refusal := r.Screen(req)
+	began := time.Now()
+	source, endTurn, refusal := r.BeginHandshake(req)
 	if refusal == nil {
-		var endTurn func()
-		if endTurn, refusal = awaitTurn(req.Context(), r.handshakeTurns); refusal == nil {
-			defer endTurn()
-			granted, refusal = r.checkConnect(req)
-		}
+		defer endTurn()
+		granted, refusal = r.checkConnect(req)
 	}
 	if refusal != nil {
 		if !websocket.IsWebSocketUpgrade(req) {
@@ -57,14 +56,32 @@ func (r *Relay) serveConnect(w http.ResponseWriter, req *http.Request) {
 	if err != nil {
 		return // Upgrade has answered
 	}
-	s := newClientLink(r, granted, source)
+	s := newClientLink(r, granted, source, began)
 	err = s.secure(ws)
 	if err != nil {
+		refusal, refused := errors.AsType[*tunnel.Refusal](err)
+		if !refused {
+			refusal = tunnel.Refuse(tunnel.CodeProtocol, "%v", err)
+		}
+		r.countHandshake(refusal)
 		r.log.Info("handshake failed", "source", source, "error", err)
 		return
 	}
 	// Returning frees the server's buffers, and the stack that the handshake grew.
 	go s.run() //nolint:gosec // a link outlives the request that opened it
+}
+
+// BeginHandshake is Screen, followed by a wait until few enough handshakes are running.
+// Unless it refuses, the caller must call endTurn when its handshake is over.
+func (r *Relay) BeginHandshake(req *http.Request) (source netip.Addr, endTurn func(), refusal *tunnel.Refusal) {
+	if source, refusal = r.Screen(req); refusal != nil {
+		return source, nil, refusal
+	}
+	endTurn, ok := r.handshakeTurns.Await(req.Context())
+	if !ok {
+		return source, nil, tunnel.Refuse(tunnel.CodeUnavailable, "many clients are connecting to the relay at once")
+	}
+	return source, endTurn, nil
 }
 
 func (r *Relay) checkConnect(req *http.Request) (Grant, *tunnel.Refusal) {
@@ -82,8 +99,8 @@ func (r *Relay) checkConnect(req *http.Request) (Grant, *tunnel.Refusal) {
 	if refusal != nil {
 		return Grant{}, refusal
 	}
-	r.seats.mu.Lock()
-	defer r.seats.mu.Unlock()
+	r.clients.mu.Lock()
+	defer r.clients.mu.Unlock()
 	return granted, r.roomFor(granted)
 }
 
@@ -102,15 +119,15 @@ func (s *clientLink) secure(ws *websocket.Conn) error {
 	}
 	config := mux.Config{MaxOpen: r.options.Limits.StreamsPerLink, Silence: r.options.Limits.Silence, Budget: r.budget}
 	// A bearer token or a delegate can open a tunnel and do nothing else.
-	if g := s.seat.Grant; g.Proven() && g.Signer == g.Address {
+	if g := s.client.Grant; g.Proven() && g.Signer == g.Address {
 		config.MaxAccept, config.OnStream = maxClientStreams, s.serveStream
 	}
-	if s.seat.Grant.Sibling {
+	if s.client.Grant.Sibling {
 		config.MaxAccept = maxSiblingStreams
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), r.options.Limits.HandshakeTimeout)
 	defer cancel()
-	s.link, err = tunnel.RelayLink(ctx, ws, certificate, s.seat.Grant.proofKey, config)
+	s.link, err = tunnel.RelayLink(ctx, ws, certificate, s.client.Grant.proofKey, config)
 	return err
 }
 

@@ -21,7 +21,7 @@ func (r *Relay) Wrap(wrap func(next http.Handler) http.Handler) {
 }
 
 // A StreamHandler serves a stream that a client opened. The client has proved its key.
-type StreamHandler func(stream *mux.Stream, header tunnel.StreamHeader, from *Seat)
+type StreamHandler func(stream *mux.Stream, header tunnel.StreamHeader, from *Client)
 
 // HandleStream lets clients open streams of a kind.
 func (r *Relay) HandleStream(kind tunnel.Kind, handler StreamHandler) { r.streams[kind] = handler }
@@ -29,11 +29,11 @@ func (r *Relay) HandleStream(kind tunnel.Kind, handler StreamHandler) { r.stream
 // Limits returns the limits in force, for a feature that must keep them too.
 func (r *Relay) Limits() Limits { return r.options.Limits }
 
-// A Voucher checks a credential that a cnf token carries, and changes the token's grant to match.
-type Voucher func(credential string, g *Grant) *tunnel.Refusal
+// A CredentialVerifier checks a credential that a cnf token carries, and changes the token's grant to match.
+type CredentialVerifier func(credential string, g *Grant) *tunnel.Refusal
 
-// HandleClaim asks voucher about each token that has the claim name.
-func (r *Relay) HandleClaim(name string, voucher Voucher) { r.vouchers[name] = voucher }
+// HandleClaim asks verify about each token that has the claim name.
+func (r *Relay) HandleClaim(name string, verify CredentialVerifier) { r.verifiers[name] = verify }
 
 // HandleWarnings asks source about each route that a native client binds, and again at RefreshWarnings.
 func (r *Relay) HandleWarnings(source HostWarnings) { r.hostWarnings = source }

@@ -26,8 +26,6 @@ type Fleet interface {
 	// Membership and List are as in package roster.
 	Membership() string
 	List() string
-	// Problems names the parts that fail this relay now, such as "disk". Anyone may read them.
-	Problems() []string
 
 	// Claim and Release follow each change of a route, one at a time for each label.
 	Claim(label string, claim Lease) *tunnel.Refusal
@@ -77,8 +75,8 @@ func (r *Relay) membership() string {
 // AnnounceFleet sends the fleet's list to every native client.
 func (r *Relay) AnnounceFleet() {
 	news := tunnel.Message{Type: tunnel.Fleet, Fleet: r.options.Fleet.List()}
-	for _, seat := range r.seats.list() {
-		if s, native := seat.peer.(*clientLink); native && len(seat.Grant.Services) > 0 {
+	for _, client := range r.clients.list() {
+		if s, native := client.peer.(*clientLink); native && len(client.Grant.Services) > 0 {
 			go func() { _ = s.link.Send(news) }()
 		}
 	}
@@ -88,7 +86,7 @@ func (r *Relay) AnnounceFleet() {
 func (r *Relay) EvictIf(label string, lost func() bool) {
 	defer r.routes.lockLabel(label)()
 	if holder := r.routes.find(label); holder != nil && lost() {
-		holder.seat.remove(holder, false)
+		holder.client.remove(holder, false)
 		r.options.Fleet.Release(label, false)
 		go holder.Replaced()
 	}
@@ -97,7 +95,7 @@ func (r *Relay) EvictIf(label string, lost func() bool) {
 // RespondHere answers a request that another relay has prepared, unless this
 // one does not have the route. It has then read nothing of the body.
 func (r *Relay) RespondHere(req *http.Request, label string) (resp *http.Response, here bool) {
-	holder := r.routes.find(label)
+	holder, _ := r.routes.pick(label)
 	if holder == nil {
 		return nil, false
 	}

@@ -18,7 +18,7 @@ func (r *Relay) newOwnHost() *http.ServeMux {
 	routes.Handle("/", &page.Page{
 		Status: http.StatusNotFound, Reason: "no_tunnel",
 		Title:  "This is an hvym relay, not a tunnel",
-		Advice: "Tunnels have hosts below " + r.domain + ". To open one: hvym tunnel up --port 9999 --relay " + r.options.PublicURL.String(),
+		Advice: strings.TrimSpace("Tunnels have hosts below " + r.domain + ". " + r.options.OwnPageAdvice),
 	})
 	return routes
 }
@@ -47,8 +47,8 @@ func (r *Relay) Info() tunnel.Info {
 // balancer would otherwise drop every member at once when Redis fails.
 func (r *Relay) serveHealth(w http.ResponseWriter, _ *http.Request) {
 	health := map[string]any{"status": "healthy", "service": "hvym", "server_address": r.address.String()}
-	if fleet := r.options.Fleet; fleet != nil {
-		if problems := fleet.Problems(); len(problems) > 0 {
+	if r.options.Problems != nil {
+		if problems := r.options.Problems(); len(problems) > 0 {
 			health["status"], health["problems"] = "degraded", problems
 		}
 	}

@@ -17,7 +17,7 @@ var (
 	}
 	pageOffline = &page.Page{
 		Status: http.StatusServiceUnavailable, Reason: "tunnel_offline", RetryAfter: 5,
-		Title: "This tunnel is offline", Advice: "Its client is not connected to the relay. If it is yours, run hvym tunnel up.",
+		Title: "This tunnel is offline", Advice: "Its client is not connected to the relay. If it is yours, start that client again.",
 	}
 	pageBusy = &page.Page{
 		Status: http.StatusServiceUnavailable, Reason: "tunnel_busy", RetryAfter: 1,

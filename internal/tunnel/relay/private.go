@@ -15,15 +15,15 @@ import (
 // ends. In a fleet, elsewhere is asked for a route that is not here. It fails with
 // ErrNowhere, mux.ErrBusy, a page of the holder's Account, or elsewhere's own error.
 func (r *Relay) DialPrivate(ctx context.Context, label string, from netip.AddrPort, elsewhere func() (net.Conn, error)) (net.Conn, error) {
-	if !r.visits.enter(label, from.Addr()) {
+	if !r.visits.Enter(label, from.Addr()) {
 		r.requests.add(pageGreedy.Reason)
 		return nil, mux.ErrBusy
 	}
-	context.AfterFunc(ctx, func() { r.visits.leave(label, from.Addr()) })
+	context.AfterFunc(ctx, func() { r.visits.Leave(label, from.Addr()) })
 	for deadline := time.Now().Add(r.options.Limits.ReconnectWait); ; {
 		var conn net.Conn
 		err := ErrUnsent
-		holder, change := r.routes.lookup(label)
+		holder, change := r.routes.pick(label)
 		if holder != nil {
 			conn, err = r.dialHolder(holder, from)
 			change = holder.gone
@@ -45,7 +45,7 @@ func (r *Relay) DialPrivate(ctx context.Context, label string, from netip.AddrPo
 
 // DialPrivateHere is DialPrivate for another member's dialler. It fails with ErrUnsent if the route is not here.
 func (r *Relay) DialPrivateHere(label string, from netip.AddrPort) (net.Conn, error) {
-	holder := r.routes.find(label)
+	holder, _ := r.routes.pick(label)
 	if holder == nil {
 		return nil, ErrUnsent
 	}
@@ -56,7 +56,7 @@ func (r *Relay) dialHolder(holder *Binding, from netip.AddrPort) (conn net.Conn,
 	if holder.Kind != tunnel.Private {
 		return nil, ErrNowhere
 	}
-	if err = holder.seat.Account.Begin(); err == nil {
+	if err = holder.client.Account.Begin(); err == nil {
 		conn, err = holder.Backend.Dial(from)
 	}
 	if !errors.Is(err, ErrUnsent) {

@@ -2,10 +2,10 @@
 //
 // Start at [Relay.ServeHTTP], in hosts.go. A request for a tunnel's host goes to visitor.go,
 // which finds the route's holder in routes.go. A client arrives at connect.go,
-// is checked by admit.go, and is then served by session.go.
+// is checked by admit.go, and is then served by link.go.
 //
-// A client that speaks another protocol takes the same steps: [Relay.Screen],
-// [Relay.Admit], [Relay.Seat] and [Seat.Bind].
+// A client that speaks another protocol takes the same steps: [Relay.BeginHandshake],
+// [Relay.Admit], [Relay.Register] and [Client.Bind].
 package relay
 
 import (
@@ -22,14 +22,13 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/identity/keytls"
 	"heavymeta.art/hvym/internal/netx/connwatch"
 	"heavymeta.art/hvym/internal/netx/httpserver"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/flow"
+	"heavymeta.art/hvym/internal/tunnel/relay/throttle"
 )
 
 // Access decides which keys may open tunnels.
@@ -70,6 +69,12 @@ type Options struct {
 	Limits  Limits
 	Version string
 	Logger  *slog.Logger
+	// Observer, if set, is told how long requests and handshakes take.
+	Observer Observer
+	// Problems, if set, names the parts that are failing, such as "disk". /health shows them to anyone.
+	Problems func() []string
+	// OwnPageAdvice is added to the page that the relay's own host shows.
+	OwnPageAdvice string
 }
 
 // windowBudget is what the windows of all links together may grow by.
@@ -94,14 +99,14 @@ type Relay struct {
 	ownHost       *http.ServeMux
 	otherProtocol http.Handler
 	hostWarnings  HostWarnings
-	vouchers      map[string]Voucher
+	verifiers     map[string]CredentialVerifier
 	streams       map[tunnel.Kind]StreamHandler
 
-	handshakeTurns       *semaphore.Weighted
+	handshakeTurns       throttle.Turns
 	routes               *routes
-	seats                seats
-	sources              sourceRates
-	visits, sourceLinks  *visits
+	clients              clients
+	sources              *throttle.Rate
+	visits, sourceLinks  *throttle.Concurrency
 	waiting              atomic.Int32
 	requests, handshakes *tally
 }
@@ -123,13 +128,13 @@ func New(options Options) *Relay {
 		log:            cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
 		started:        time.Now().UTC().Truncate(time.Second),
 		streams:        map[tunnel.Kind]StreamHandler{},
-		vouchers:       map[string]Voucher{},
+		verifiers:      map[string]CredentialVerifier{},
 		routes:         newRoutes(),
-		handshakeTurns: semaphore.NewWeighted(maxHandshakes),
-		seats:          seats{byKey: map[identity.Address][]*Seat{}},
-		sources:        sourceRates{perMinute: options.Limits.HandshakesPerMinute, spareLoopback: asked.HandshakesPerMinute == 0},
-		visits:         newVisits(options.Limits.StreamsPerVisitor, asked.StreamsPerVisitor),
-		sourceLinks:    newVisits(options.Limits.LinksPerSource, asked.LinksPerSource),
+		handshakeTurns: throttle.NewTurns(options.Limits.Handshakes),
+		clients:        clients{byKey: map[identity.Address][]*Client{}},
+		sources:        throttle.NewRate(options.Limits.HandshakesPerMinute, asked.HandshakesPerMinute == 0),
+		visits:         throttle.NewConcurrency(options.Limits.StreamsPerVisitor, asked.StreamsPerVisitor == 0),
+		sourceLinks:    throttle.NewConcurrency(options.Limits.LinksPerSource, asked.LinksPerSource == 0),
 		requests:       newTally(),
 		handshakes:     newTally(),
 	}

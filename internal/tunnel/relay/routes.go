@@ -32,7 +32,7 @@ type Binding struct {
 	// Replaced is called, in its own goroutine, when another binding takes the route.
 	Replaced func()
 
-	seat       *Seat
+	client     *Client
 	label, url string
 	gone       chan struct{} // closed when it has left the table
 	listener   net.Listener  // for TCP; a successor inherits it
@@ -41,7 +41,7 @@ type Binding struct {
 // yieldsTo returns why next may not take the route from b, or nil if it may.
 // The newest client wins, but a copied token cannot push out the key's holder.
 func (b *Binding) yieldsTo(next *Binding) *tunnel.Refusal {
-	switch proven, nextProven := b.seat.Grant.Proven(), next.seat.Grant.Proven(); {
+	switch proven, nextProven := b.client.Grant.Proven(), next.client.Grant.Proven(); {
 	case proven && !nextProven:
 		return tunnel.Refuse(tunnel.CodeReplaced, "a client that holds the key serves this route, and a bearer token cannot replace it")
 	case proven == nextProven && next.Resume && next.Instance != b.Instance:
@@ -58,13 +58,13 @@ type routes struct {
 	changing sync.Mutex
 	perKey   map[identity.Address]int
 
-	mu      sync.RWMutex
-	byLabel map[string]*Binding
-	absent  map[string]*absence
+	mu           sync.RWMutex
+	byLabel      map[string]*Binding
+	reconnecting map[string]*reconnectWait
 }
 
 func newRoutes() *routes {
-	return &routes{byLabel: map[string]*Binding{}, perKey: map[identity.Address]int{}, absent: map[string]*absence{}}
+	return &routes{byLabel: map[string]*Binding{}, perKey: map[identity.Address]int{}, reconnecting: map[string]*reconnectWait{}}
 }
 
 func (t *routes) lockLabel(label string) (unlock func()) {
@@ -73,6 +73,18 @@ func (t *routes) lockLabel(label string) (unlock func()) {
 	return lock.Unlock
 }
 
+// pick chooses the binding that serves a visitor. Every request and connection goes through it, and
+// today a route has one holder. If there is none but one is expected, pick returns a channel to wait on.
+func (t *routes) pick(label string) (*Binding, <-chan struct{}) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if wait := t.reconnecting[label]; wait != nil {
+		return nil, wait.over
+	}
+	return t.byLabel[label], nil
+}
+
+// find returns a route's holder, for bookkeeping. Visitors use pick.
 func (t *routes) find(label string) *Binding {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
@@ -95,8 +107,8 @@ func (t *routes) closeListeners() {
 }
 
 // Bind makes b the holder of its route, and returns the route's public URL.
-func (s *Seat) Bind(b *Binding) (string, *tunnel.Refusal) {
-	b.seat, b.label, b.gone = s, tunnel.Route{Address: s.Grant.Address, Service: b.Service}.Label(), make(chan struct{})
+func (s *Client) Bind(b *Binding) (string, *tunnel.Refusal) {
+	b.client, b.label, b.gone = s, tunnel.Route{Address: s.Grant.Address, Service: b.Service}.Label(), make(chan struct{})
 	if refusal := s.mayBind(b); refusal != nil {
 		return "", refusal
 	}
@@ -114,7 +126,7 @@ func (s *Seat) Bind(b *Binding) (string, *tunnel.Refusal) {
 	return b.url, nil
 }
 
-func (s *Seat) add(b *Binding) *tunnel.Refusal {
+func (s *Client) add(b *Binding) *tunnel.Refusal {
 	r, t, address := s.relay, s.relay.routes, s.Grant.Address
 	t.changing.Lock()
 	defer t.changing.Unlock()
@@ -138,7 +150,7 @@ func (s *Seat) add(b *Binding) *tunnel.Refusal {
 	}
 	t.mu.Lock()
 	t.byLabel[b.label] = b
-	t.endAbsence(b.label)
+	t.endReconnectWait(b.label)
 	t.mu.Unlock()
 	if old == nil {
 		t.perKey[address]++
@@ -149,7 +161,7 @@ func (s *Seat) add(b *Binding) *tunnel.Refusal {
 	return nil
 }
 
-func (s *Seat) mayBind(b *Binding) *tunnel.Refusal {
+func (s *Client) mayBind(b *Binding) *tunnel.Refusal {
 	if err := tunnel.CheckService(b.Service); err != nil {
 		return tunnel.Refuse(tunnel.CodeProtocol, "%v", err)
 	}
@@ -168,7 +180,7 @@ func (s *Seat) mayBind(b *Binding) *tunnel.Refusal {
 
 // Unbind takes b's route offline, unless another binding has it by now. If the
 // client is likely to return, visitors will wait for it.
-func (s *Seat) Unbind(b *Binding, returning bool) {
+func (s *Client) Unbind(b *Binding, returning bool) {
 	r := s.relay
 	defer r.routes.lockLabel(b.label)()
 	if r.routes.find(b.label) != b {
@@ -180,7 +192,7 @@ func (s *Seat) Unbind(b *Binding, returning bool) {
 	}
 }
 
-func (s *Seat) remove(b *Binding, returning bool) {
+func (s *Client) remove(b *Binding, returning bool) {
 	t, address := s.relay.routes, s.Grant.Address
 	t.changing.Lock()
 	defer t.changing.Unlock()

@@ -45,24 +45,24 @@ func (r *Relay) Serve(listener net.Listener) error { return r.server.Serve(liste
 // Shutdown tells the clients, takes no new connections, and lets requests
 // finish. When ctx ends it cuts the rest and returns ctx's error.
 func (r *Relay) Shutdown(ctx context.Context) error {
-	each(r.lastSeats(), func(s *Seat) { s.peer.Warn() })
+	each(r.stopAdmitting(), func(s *Client) { s.peer.Warn() })
 	r.routes.closeListeners()
 	_ = r.server.Shutdown(ctx)
-	each(r.lastSeats(), func(s *Seat) { s.peer.Drain(ctx) })
+	each(r.stopAdmitting(), func(s *Client) { s.peer.Drain(ctx) })
 	return errors.Join(ctx.Err(), r.Close())
 }
 
 // Close stops the relay at once.
 func (r *Relay) Close() error {
-	each(r.lastSeats(), func(s *Seat) { s.peer.End(nil) })
+	each(r.stopAdmitting(), func(s *Client) { s.peer.End(nil) })
 	return r.server.Close()
 }
 
-// lastSeats stops admitting clients, and returns those that are left.
-func (r *Relay) lastSeats() []*Seat {
-	r.seats.mu.Lock()
-	r.seats.stopping = true
-	r.seats.mu.Unlock()
+// stopAdmitting stops admitting clients, and returns those that are left.
+func (r *Relay) stopAdmitting() []*Client {
+	r.clients.mu.Lock()
+	r.clients.stopping = true
+	r.clients.mu.Unlock()
 	r.stop()
-	return r.seats.list()
+	return r.clients.list()
 }

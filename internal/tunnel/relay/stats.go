@@ -15,6 +15,14 @@ import (
 // served is the result of a request or handshake that was not refused.
 const served = "ok"
 
+// An Observer records latencies. Its methods are called from many goroutines, and must be quick.
+type Observer interface {
+	// ObserveResponse gets the time until a request for a tunnel had its response's headers. result is as in Stats.Requests.
+	ObserveResponse(result string, took time.Duration)
+	// ObserveHandshake gets the time that it took to admit a client.
+	ObserveHandshake(protocol string, took time.Duration)
+}
+
 // Stats are a relay's figures since it started.
 type Stats struct {
 	Version        string
@@ -68,9 +76,9 @@ func (r *Relay) countHandshake(refusal *tunnel.Refusal) {
 // Stats returns the current figures.
 func (r *Relay) Stats() Stats {
 	stats := Stats{Version: r.options.Version, Started: r.started, Requests: r.requests.read(), Handshakes: r.handshakes.read()}
-	r.seats.mu.Lock()
-	stats.Links = r.seats.count
-	r.seats.mu.Unlock()
+	r.clients.mu.Lock()
+	stats.Links = r.clients.count
+	r.clients.mu.Unlock()
 	r.routes.mu.RLock()
 	stats.Tunnels = len(r.routes.byLabel)
 	r.routes.mu.RUnlock()
@@ -84,9 +92,9 @@ func (r *Relay) Tunnels() []Tunnel {
 	tunnels := make([]Tunnel, len(holders))
 	for i, b := range holders {
 		tunnels[i] = Tunnel{
-			Address: b.seat.Grant.Address, Service: b.Service, Kind: b.Kind, URL: b.url,
-			Protocol: b.seat.Protocol, Source: b.seat.Source, Since: b.seat.since.UTC().Truncate(time.Second),
-			Expires: b.seat.Grant.Expires,
+			Address: b.client.Grant.Address, Service: b.Service, Kind: b.Kind, URL: b.url,
+			Protocol: b.client.Protocol, Source: b.client.Source, Since: b.client.since.UTC().Truncate(time.Second),
+			Expires: b.client.Grant.Expires,
 		}
 	}
 	return tunnels

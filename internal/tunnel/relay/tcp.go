@@ -13,6 +13,9 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
+// ErrNoPorts refuses a TCP service at a relay that has no ports for one.
+var ErrNoPorts = errors.New("this relay offers no TCP ports; its operator can add a range of them")
+
 // acceptPause follows a failed accept, which usually means that descriptors ran out.
 const acceptPause = 100 * time.Millisecond
 
@@ -31,11 +34,13 @@ func (r *Relay) passListener(old, next *Binding) *tunnel.Refusal {
 	case inherited != nil:
 		next.listener = inherited
 	case r.options.Ports == nil:
-		return tunnel.Refuse(tunnel.CodeUnsupported, "this relay offers no TCP ports; its operator can add them with --tcp-ports")
+		return tunnel.Refuse(tunnel.CodeUnsupported, "%v", ErrNoPorts)
 	default:
 		listener, err := r.options.Ports.Listen(next.label)
 		if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok {
 			return refusal
+		} else if errors.Is(err, ErrNoPorts) {
+			return tunnel.Refuse(tunnel.CodeUnsupported, "%v", err)
 		} else if err != nil {
 			return tunnel.Refuse(tunnel.CodeLimit, "%v", err)
 		}
@@ -67,12 +72,12 @@ func (r *Relay) acceptTCP(listener net.Listener, label string) {
 
 func (r *Relay) serveTCP(visitor net.Conn, label string) {
 	source, _ := netip.ParseAddrPort(visitor.RemoteAddr().String())
-	if !r.visits.enter(label, source.Addr().Unmap()) {
+	if !r.visits.Enter(label, source.Addr().Unmap()) {
 		r.requests.add(pageGreedy.Reason)
 		socket.Abort(visitor)
 		return
 	}
-	defer r.visits.leave(label, source.Addr().Unmap())
+	defer r.visits.Leave(label, source.Addr().Unmap())
 	service, err := r.dial(label, source)
 	if r.countRequest(err); err != nil {
 		socket.Abort(visitor)
@@ -82,11 +87,11 @@ func (r *Relay) serveTCP(visitor net.Conn, label string) {
 }
 
 func (r *Relay) dial(label string, source netip.AddrPort) (net.Conn, error) {
-	holder := r.routes.find(label)
+	holder, _ := r.routes.pick(label)
 	if holder == nil || holder.Kind != tunnel.TCP {
 		return nil, pageOffline
 	}
-	if err := holder.seat.Account.Begin(); err != nil {
+	if err := holder.client.Account.Begin(); err != nil {
 		return nil, err
 	}
 	return holder.Backend.Dial(source)

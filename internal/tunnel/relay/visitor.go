@@ -15,12 +15,12 @@ var ErrUnsent = errors.New("the link is closing")
 
 func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label string) {
 	from := r.origin(req)
-	if !r.visits.enter(label, from.address) {
+	if !r.visits.Enter(label, from.address) {
 		r.requests.add(pageGreedy.Reason)
 		r.answer(w, req, pageGreedy.Response)
 		return
 	}
-	defer r.visits.leave(label, from.address)
+	defer r.visits.Leave(label, from.address)
 	r.answer(w, req, func(req *http.Request) *http.Response {
 		id := r.connectionID(req)
 		httpproxy.RemoveHopByHop(req.Header)
@@ -28,7 +28,7 @@ func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label str
 		if from.writeTo(req); id != "" {
 			req.Header[tunnel.ConnectionHeader] = []string{id}
 		}
-		resp, err := r.forward(req, label)
+		resp, err := r.forwardTimed(req, label)
 		if r.countRequest(err); err != nil {
 			return pageFor(err).Response(req)
 		}
@@ -51,11 +51,22 @@ func (r *Relay) connectionID(req *http.Request) string {
 	return id
 }
 
+// forwardTimed is forward. It reads the clock only if there is an Observer.
+func (r *Relay) forwardTimed(req *http.Request, label string) (*http.Response, error) {
+	if r.options.Observer == nil {
+		return r.forward(req, label)
+	}
+	began := time.Now()
+	resp, err := r.forward(req, label)
+	r.options.Observer.ObserveResponse(resultOf(err), time.Since(began))
+	return resp, err
+}
+
 // forward sends req to the route's holder, and waits for one that is reconnecting.
 func (r *Relay) forward(req *http.Request, label string) (*http.Response, error) {
 	var deadline time.Time
 	for {
-		holder, change := r.routes.lookup(label)
+		holder, change := r.routes.pick(label)
 		if holder != nil {
 			resp, err := holder.roundTrip(req)
 			if !errors.Is(err, ErrUnsent) {
@@ -87,7 +98,7 @@ func (b *Binding) roundTrip(req *http.Request) (*http.Response, error) {
 	case req.Method == http.MethodConnect:
 		return nil, pageBadRequest
 	}
-	if err := b.seat.Account.Begin(); err != nil {
+	if err := b.client.Account.Begin(); err != nil {
 		return nil, err
 	}
 	if !b.Connections {
@@ -100,10 +111,11 @@ func (b *Binding) roundTrip(req *http.Request) (*http.Response, error) {
 	return b.Backend.RoundTrip(req)
 }
 
-func (r *Relay) countRequest(err error) {
+func (r *Relay) countRequest(err error) { r.requests.add(resultOf(err)) }
+
+func resultOf(err error) string {
 	if err == nil {
-		r.requests.add(served)
-	} else {
-		r.requests.add(pageFor(err).Reason)
+		return served
 	}
+	return pageFor(err).Reason
 }

@@ -15,7 +15,7 @@ type HostWarnings func(tunnel.Route) (reasons map[string]string)
 // RefreshWarnings tells each native client of the warnings that it has not had yet.
 func (r *Relay) RefreshWarnings() {
 	for _, b := range r.routes.all() {
-		if s, native := b.seat.peer.(*clientLink); native {
+		if s, native := b.client.peer.(*clientLink); native {
 			s.refreshWarnings(b)
 		}
 	}
@@ -36,7 +36,7 @@ func (s *clientLink) refreshWarnings(b *Binding) {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	reasons := ask(tunnel.Route{Address: s.seat.Grant.Address, Service: b.Service})
+	reasons := ask(tunnel.Route{Address: s.client.Grant.Address, Service: b.Service})
 	if maps.Equal(reasons, w.present[b.Service]) {
 		return
 	}

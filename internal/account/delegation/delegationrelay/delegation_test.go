@@ -49,7 +49,7 @@ func (f fixture) mint(at time.Time) string {
 func (f fixture) wantCode(token, want string) {
 	f.Helper()
 	g := relay.Grant{Address: f.delegate, Signer: f.delegate, Services: []string{"api"}}
-	refusal := f.vouch(token, &g)
+	refusal := f.verifyCredential(token, &g)
 	if refusal == nil {
 		refusal = g.Check()
 	}
@@ -116,7 +116,7 @@ func TestGrantIsNarrowed(t *testing.T) {
 	f, now := newFixture(t), time.Now()
 	token := f.mint(now)
 	g := relay.Grant{Address: f.delegate, Signer: f.delegate, Services: []string{"db", "api"}}
-	if refusal := f.vouch(token, &g); refusal != nil || g.Address != f.owner.Address() ||
+	if refusal := f.verifyCredential(token, &g); refusal != nil || g.Address != f.owner.Address() ||
 		!slices.Equal(g.Services, []string{"api"}) || g.Expires.Unix() != now.Add(time.Hour).Unix() {
 		t.Errorf("got %+v, %v", g, refusal)
 	}

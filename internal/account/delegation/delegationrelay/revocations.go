@@ -146,7 +146,7 @@ func (r Verifier) update(ctx context.Context, owner identity.Address, now time.T
 		case all.size() == 0:
 			return tx.Delete(prefix + owner.String())
 		case len(all.IDs)+len(all.Delegates) > maxRevocations:
-			return tunnel.Refuse(tunnel.CodeLimit, "this key has %d revocations here, which is the limit; `hvym auth revoke --all` replaces them", maxRevocations)
+			return tunnel.Refuse(tunnel.CodeLimit, "this key has %d revocations here, which is the limit; revoking all its delegations at once replaces them", maxRevocations)
 		}
 		return store.Save(tx, prefix+owner.String(), all)
 	})

@@ -22,11 +22,11 @@ type Verifier struct {
 
 // Attach makes to accept delegations, and end the links of those that are revoked.
 func (r Verifier) Attach(to *relay.Relay) {
-	to.HandleClaim(delegation.Claim, r.vouch)
+	to.HandleClaim(delegation.Claim, r.verifyCredential)
 	r.Store.Watch(prefix, to.Recheck)
 }
 
-func (r Verifier) vouch(token string, g *relay.Grant) *tunnel.Refusal {
+func (r Verifier) verifyCredential(token string, g *relay.Grant) *tunnel.Refusal {
 	d, err := delegation.Verify(token, time.Now())
 	if err != nil {
 		return tunnel.Refuse(delegation.CodeUnusable, "%v", err)

@@ -99,7 +99,7 @@ func (r resolver) servers() ([]string, error) {
 	}
 	config, err := dns.ClientConfigFromFile("/etc/resolv.conf")
 	if err != nil || len(config.Servers) == 0 {
-		return nil, errors.New("it knows no DNS server; its operator can give one with --resolver")
+		return nil, errors.New("it knows no DNS server; its operator can name a resolver in the relay's settings")
 	}
 	var servers []string
 	for _, host := range config.Servers {

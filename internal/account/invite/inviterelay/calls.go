@@ -18,7 +18,7 @@ import (
 
 // AddTo lets invites open links to a relay, and adds the calls.
 func (r *Table) AddTo(to *relay.Relay, api *manage.API) {
-	to.HandleClaim(invite.ClaimName, r.vouch)
+	to.HandleClaim(invite.ClaimName, r.verifyCredential)
 	handle(api, "POST "+invite.StartPath, manage.Guest, r.start)
 	handle(api, "POST "+invite.FinishPath, manage.Guest, r.finish)
 	handle(api, "POST "+invite.BootstrapPath, manage.Guest, r.bootstrap)
@@ -60,7 +60,7 @@ func handle[In, Out any](api *manage.API, pattern string, role manage.Role, answ
 	})
 }
 
-func (r *Table) vouch(given string, g *relay.Grant) *tunnel.Refusal {
+func (r *Table) verifyCredential(given string, g *relay.Grant) *tunnel.Refusal {
 	ctx, cancel := context.WithTimeout(context.Background(), invite.VouchLimit)
 	defer cancel()
 	guest := g.Address

@@ -124,7 +124,7 @@ func (r *Table) Revoke(ctx context.Context, id string) (revoked invite.Invite, e
 	err = r.update(ctx, func(_ store.Tx, invites records) error {
 		entry, found := invites[id]
 		if !found {
-			return tunnel.Refuse(tunnel.CodeNotFound, "no invite has that ID; `hvym invite list` shows those that have not expired")
+			return tunnel.Refuse(tunnel.CodeNotFound, "no invite has that ID, or it has expired")
 		}
 		revoked = invite.Invite(entry.storedInvite)
 		delete(invites, id)
@@ -139,7 +139,7 @@ func (r *Table) RemoveMember(ctx context.Context, address identity.Address) erro
 		if _, found, err := access.LoadMember(tx, address); err != nil {
 			return err
 		} else if !found {
-			return tunnel.Refuse(tunnel.CodeNotFound, "%s is not a member by invite; `hvym relay ban` keeps out any key", address)
+			return tunnel.Refuse(tunnel.CodeNotFound, "%s is not a member by invite", address)
 		}
 		maps.DeleteFunc(invites, func(_ string, i record) bool { return i.By == address || i.For == address || i.UsedBy == address })
 		return access.DeleteMember(tx, address)

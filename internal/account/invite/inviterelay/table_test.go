@@ -146,7 +146,7 @@ func TestAGuestsLinkLastsTwoMinutes(t *testing.T) {
 	soon, limit := now.Add(119*time.Second), now.Add(2*time.Minute)
 	for asked, want := range map[time.Time]time.Time{soon: soon, now.Add(MaxTTL): limit, {}: limit} {
 		g := relay.Grant{Address: first.Address(), Expires: asked}
-		if refusal := r.vouch(given, &g); refusal != nil || !g.Expires.Equal(want) {
+		if refusal := r.verifyCredential(given, &g); refusal != nil || !g.Expires.Equal(want) {
 			t.Errorf("a token that ends at %v gave a link until %v: %v", asked, g.Expires, refusal)
 		}
 	}

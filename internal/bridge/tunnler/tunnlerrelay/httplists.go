@@ -46,7 +46,7 @@ func (l Lists) guard(next http.HandlerFunc) http.HandlerFunc {
 		}
 		token, ok := relay.BearerToken(req)
 		if !ok {
-			challenge("send an admin's TUNNEL token as Authorization: Bearer, or start the relay with --public-stats")
+			challenge("send an admin's TUNNEL token as Authorization: Bearer; the relay's operator can also make this list public")
 			return
 		}
 		switch grant, refusal := l.Relay.Admit(token, ""); {

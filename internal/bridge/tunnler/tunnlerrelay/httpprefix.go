@@ -16,13 +16,20 @@ import (
 // ProxyPrefix is what Tunnler's nginx puts before a visitor's path.
 const ProxyPrefix = "/proxy"
 
+// An UntrustedProxyError is a prefixed request from a nearby address that is not a trusted proxy.
+type UntrustedProxyError struct{ Peer netip.Addr }
+
+func (*UntrustedProxyError) Error() string {
+	return "a request for /proxy/ came from an untrusted address"
+}
+
 // StripProxyPrefix takes prefix, which is ProxyPrefix with or without a final
 // slash, off the requests that a trusted proxy passes on for a tunnel.
 //
 // The operator must ask for it, since nothing in a request tells the prefix from
 // a service's own path: a visitor can send X-Stellar-Address too. For the same
-// reason only Host chooses the tunnel.
-func StripProxyPrefix(r *relay.Relay, prefix string, log *slog.Logger) {
+// reason only Host chooses the tunnel. hint gives the operator's next step for an *UntrustedProxyError.
+func StripProxyPrefix(r *relay.Relay, prefix string, log *slog.Logger, hint func(error) string) {
 	var advice sync.Once
 	domain := r.PublicURL().Hostname()
 	r.Wrap(func(next http.Handler) http.Handler {
@@ -43,7 +50,8 @@ func StripProxyPrefix(r *relay.Relay, prefix string, log *slog.Logger) {
 				// A proxy in a neighbouring container is the usual cause.
 				if peer, _ := netip.ParseAddrPort(req.RemoteAddr); peer.Addr().IsPrivate() || peer.Addr().IsLoopback() {
 					advice.Do(func() {
-						log.Warn("a request for /proxy/ came from an untrusted address; if that is your proxy, add --trusted-proxy " + peer.Addr().String())
+						err := &UntrustedProxyError{peer.Addr()}
+						log.Warn(err.Error(), "hint", hint(err))
 					})
 				}
 			}

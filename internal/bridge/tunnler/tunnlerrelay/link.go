@@ -34,7 +34,7 @@ const (
 type relayLink struct {
 	*acceptor
 	conn      *tunnler.Conn
-	seat      *relay.Seat
+	client    *relay.Client
 	binding   *relay.Binding
 	memory    *budget
 	outbox    chan []byte
@@ -56,14 +56,14 @@ type visitorAnswer struct {
 	err error
 }
 
-func newRelayLink(a *acceptor, conn *tunnler.Conn, seat *relay.Seat) *relayLink {
+func newRelayLink(a *acceptor, conn *tunnler.Conn, client *relay.Client) *relayLink {
 	l := &relayLink{
-		acceptor: a, conn: conn, seat: seat, memory: &budget{shared: a.room},
+		acceptor: a, conn: conn, client: client, memory: &budget{shared: a.room},
 		outbox: make(chan []byte), finished: make(chan struct{}), pending: map[int64]chan visitorAnswer{},
 	}
 	l.ctx, l.cancel = context.WithCancel(context.Background())
 	l.binding = &relay.Binding{
-		Service: routedService(seat.Grant.Services), Kind: tunnel.HTTP, Backend: l,
+		Service: routedService(client.Grant.Services), Kind: tunnel.HTTP, Backend: l,
 		Replaced: func() { l.finish(l.ctx, false, tunnler.CloseNotAllowed, "a newer client took this route over") },
 	}
 	return l
@@ -72,19 +72,19 @@ func newRelayLink(a *acceptor, conn *tunnler.Conn, seat *relay.Seat) *relayLink 
 func (l *relayLink) run() {
 	defer close(l.finished)
 	defer l.cancel()
-	if refusal := l.relay.Seat(l.seat, l); refusal != nil {
+	if refusal := l.relay.Register(l.client, l); refusal != nil {
 		turnAway(l.conn, tunnler.CloseAuthFailed, refusal)
 		return
 	}
-	defer l.seat.Leave()
+	defer l.client.Unregister()
 	url, refusal := l.bind()
 	if refusal != nil {
 		turnAway(l.conn, tunnler.CloseNotAllowed, refusal)
 		return
 	}
-	log := l.log.With("address", l.seat.Grant.Address, "source", l.seat.Source, "protocol", tunnler.Protocol)
+	log := l.log.With("address", l.client.Grant.Address, "source", l.client.Source, "protocol", tunnler.Protocol)
 	log.Info("tunnel online", "service", l.binding.Service, "url", url)
-	welcome := tunnler.Message{Type: tunnler.TypeAuthOK, Endpoint: url, ServerAddress: l.relay.Address().String(), Services: l.seat.Grant.Services}
+	welcome := tunnler.Message{Type: tunnler.TypeAuthOK, Endpoint: url, ServerAddress: l.relay.Address().String(), Services: l.client.Grant.Services}
 	if l.conn.Key != nil {
 		welcome.EncryptionAvailable, welcome.EncryptionMode = true, tunnler.EncryptionMode
 	}
@@ -92,7 +92,7 @@ func (l *relayLink) run() {
 	go l.send() // only now, so that no request overtakes the welcome
 
 	lifetime := time.Duration(math.MaxInt64)
-	if expires := l.seat.Grant.Expires; !expires.IsZero() {
+	if expires := l.client.Grant.Expires; !expires.IsZero() {
 		lifetime = time.Until(expires)
 	}
 	// Metavinci returns within a second with a new token, and visitors wait for it.
@@ -112,7 +112,7 @@ func (l *relayLink) bind() (string, *tunnel.Refusal) {
 	if l.retired {
 		return "", tunnel.Refuse(tunnel.CodeUnavailable, "the link is closing")
 	}
-	return l.seat.Bind(l.binding)
+	return l.client.Bind(l.binding)
 }
 
 func (l *relayLink) send() {
@@ -163,7 +163,7 @@ func (l *relayLink) receive() error {
 				return err
 			}
 		}
-		_ = l.seat.Account.Transfer(l.ctx, answer.Size) // a spent quota stops visitors, not the link
+		_ = l.client.Account.Transfer(l.ctx, answer.Size) // a spent quota stops visitors, not the link
 		l.control(answer.Message)
 	}
 }
@@ -230,7 +230,7 @@ func (l *relayLink) deliver(answer visitorAnswer) bool {
 func (l *relayLink) control(m tunnler.Message) {
 	var reply tunnler.Message
 	switch {
-	case m.Type == tunnler.TypeBind && slices.Contains(l.seat.Grant.Services, m.Service):
+	case m.Type == tunnler.TypeBind && slices.Contains(l.client.Grant.Services, m.Service):
 		reply = tunnler.Message{Type: tunnler.TypeBindOK, Service: m.Service, LocalPort: m.LocalPort}
 	case m.Type == tunnler.TypeBind:
 		reply = tunnler.Message{Type: tunnler.TypeError, Text: "the token does not name the service to bind"}
@@ -255,7 +255,7 @@ func (l *relayLink) retire(returning bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.retired = true
-	l.seat.Unbind(l.binding, returning)
+	l.client.Unbind(l.binding, returning)
 }
 
 // finish closes the link once its requests have their answers, or ctx has ended.

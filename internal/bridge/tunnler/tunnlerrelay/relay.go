@@ -33,9 +33,13 @@ type acceptor struct {
 func (a *acceptor) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	var granted relay.Grant
 	token, bearer := relay.BearerToken(req)
-	source, refusal := a.relay.Screen(req)
-	if refusal == nil && bearer {
-		granted, refusal = a.relay.Admit(token, "")
+	began := time.Now()
+	source, endTurn, refusal := a.relay.BeginHandshake(req)
+	if refusal == nil {
+		defer endTurn()
+		if bearer {
+			granted, refusal = a.relay.Admit(token, "")
+		}
 	}
 	if refusal != nil {
 		a.relay.NoteRefusal(source, refusal)
@@ -64,7 +68,7 @@ func (a *acceptor) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		conn.Key = &key
 	}
 	conn.ReadLimit = tunnler.MaxToRelay
-	go newRelayLink(a, conn, &relay.Seat{Grant: granted, Source: source, Protocol: tunnler.Protocol}).run()
+	go newRelayLink(a, conn, &relay.Client{Grant: granted, Source: source, Protocol: tunnler.Protocol, Began: began}).run()
 }
 
 // challenge returns a grant, or a close code and a refusal. Only this call knows

@@ -27,11 +27,11 @@ func (l *relayLink) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	held := int64(min(answer.Size, tunnler.MaxToRelay))
 	if !l.memory.TryAcquire(held) {
-		return nil, errors.Join(l.seat.Account.Transfer(req.Context(), answer.Size), mux.ErrBusy)
+		return nil, errors.Join(l.client.Account.Transfer(req.Context(), answer.Size), mux.ErrBusy)
 	}
 	release := sync.OnceFunc(func() { l.memory.Release(held) })
 	// Waiting here keeps the reader free to answer the client's pings.
-	if err := errors.Join(l.seat.Account.Transfer(req.Context(), answer.Size), answer.err); err != nil {
+	if err := errors.Join(l.client.Account.Transfer(req.Context(), answer.Size), answer.err); err != nil {
 		release()
 		return nil, err
 	}
@@ -88,7 +88,7 @@ func (l *relayLink) ask(req *http.Request) (none visitorAnswer, err error) {
 	if err != nil {
 		return none, pageLargeUpload
 	}
-	if err := l.seat.Account.Transfer(ctx, len(data)); err != nil {
+	if err := l.client.Account.Transfer(ctx, len(data)); err != nil {
 		return none, err
 	}
 	for outbox := l.outbox; ; {

@@ -66,7 +66,7 @@ func FreePort(t testing.TB) string {
 	return port
 }
 
-// URL is what --store takes.
+// URL returns the server's redis:// URL.
 func (s *Server) URL() string { return "redis://" + s.Address }
 
 // Client returns a client like a relay's, with no password or TLS, that lasts as long as the test.

@@ -31,7 +31,7 @@ type router struct {
 	fleet Fleet
 }
 
-func (s router) serve(stream *mux.Stream, header tunnel.StreamHeader, from *relay.Seat) {
+func (s router) serve(stream *mux.Stream, header tunnel.StreamHeader, from *relay.Client) {
 	service, err := s.reach(stream.Context(), header, from)
 	if err != nil {
 		private.Refuse(stream, statusFor(err))
@@ -41,7 +41,7 @@ func (s router) serve(stream *mux.Stream, header tunnel.StreamHeader, from *rela
 	splice.Join(stream, service)
 }
 
-func (s router) reach(ctx context.Context, header tunnel.StreamHeader, from *relay.Seat) (net.Conn, error) {
+func (s router) reach(ctx context.Context, header tunnel.StreamHeader, from *relay.Client) (net.Conn, error) {
 	grant, label := from.Grant, tunnel.Route{Address: header.Address, Service: header.Service}.Label
 	switch {
 	case header.Address.IsZero() || tunnel.CheckService(header.Service) != nil:

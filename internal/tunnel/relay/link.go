@@ -33,8 +33,8 @@ type clientLink struct {
 	relay            *Relay
 	link             *mux.Link
 	log              *slog.Logger
-	seat             *Seat
-	seated           chan struct{} // closed once the seat is taken
+	client           *Client
+	registered       chan struct{} // closed once the client is registered
 	finished         chan struct{}
 	allowance, calls *rate.Limiter
 
@@ -49,29 +49,29 @@ type clientLink struct {
 	draining bool
 }
 
-func newClientLink(r *Relay, granted Grant, source netip.Addr) *clientLink {
+func newClientLink(r *Relay, granted Grant, source netip.Addr, began time.Time) *clientLink {
 	return &clientLink{
-		relay:     r,
-		log:       r.log.With("address", granted.Address, "source", source),
-		seat:      &Seat{Grant: granted, Source: source, Protocol: tunnel.Subprotocol},
-		seated:    make(chan struct{}),
-		finished:  make(chan struct{}),
-		allowance: rate.NewLimiter(messagesPerSecond, messageBurst+r.options.Limits.ServicesPerKey),
-		calls:     rate.NewLimiter(messagesPerSecond, messageBurst),
-		expires:   granted.Expires,
-		bound:     map[string]*linkBackend{},
+		relay:      r,
+		log:        r.log.With("address", granted.Address, "source", source),
+		client:     &Client{Grant: granted, Source: source, Protocol: tunnel.Subprotocol, Began: began},
+		registered: make(chan struct{}),
+		finished:   make(chan struct{}),
+		allowance:  rate.NewLimiter(messagesPerSecond, messageBurst+r.options.Limits.ServicesPerKey),
+		calls:      rate.NewLimiter(messagesPerSecond, messageBurst),
+		expires:    granted.Expires,
+		bound:      map[string]*linkBackend{},
 	}
 }
 
 // run serves the link until it ends.
 func (s *clientLink) run() {
 	defer close(s.finished)
-	if refusal := s.relay.Seat(s.seat, s); refusal != nil {
+	if refusal := s.relay.Register(s.client, s); refusal != nil {
 		s.link.CloseWith(refusal.Code, refusal.Reason)
 		return
 	}
-	defer s.seat.Leave()
-	close(s.seated)
+	defer s.client.Unregister()
+	close(s.registered)
 	s.expiry = time.AfterFunc(math.MaxInt64, func() { s.link.CloseWith(tunnel.CodeExpired, "the token has expired") })
 	defer s.expiry.Stop()
 
@@ -84,7 +84,7 @@ func (s *clientLink) run() {
 		s.link.CloseWith(refusal.Code, refusal.Reason)
 	}
 	level := slog.LevelInfo
-	if g := s.seat.Grant; len(g.Services) == 0 && !g.Sibling && errors.Is(s.link.Err(), mux.ErrLost) {
+	if g := s.client.Grant; len(g.Services) == 0 && !g.Sibling && errors.Is(s.link.Err(), mux.ErrLost) {
 		level = slog.LevelDebug // a command hangs up once it has its answer
 	}
 	s.log.Log(context.Background(), level, "link closed", "reason", s.link.Err())
@@ -129,14 +129,14 @@ func (s *clientLink) receive() *tunnel.Refusal {
 func (s *clientLink) serveStream(stream *mux.Stream) {
 	defer stream.Close()
 	select {
-	case <-s.seated:
+	case <-s.registered:
 	case <-stream.Context().Done():
 		return
 	}
 	header, err := tunnel.ReadStreamHeader(stream)
 	handler := s.relay.streams[header.Kind]
 	if err == nil && handler != nil && (header.Kind != tunnel.Manage || s.calls.Wait(stream.Context()) == nil) {
-		handler(stream, header, s.seat)
+		handler(stream, header, s.client)
 	}
 }
 
@@ -157,7 +157,7 @@ func (s *clientLink) confirm(kind string) {
 
 func (s *clientLink) renew(token string) *tunnel.Refusal {
 	next, refusal := s.relay.admit(token, "")
-	switch first := s.seat.Grant; {
+	switch first := s.client.Grant; {
 	case refusal != nil:
 		return refusal
 	case !first.Proven():
@@ -197,7 +197,7 @@ func (s *clientLink) bind(m tunnel.Message) (string, *tunnel.Refusal) {
 		Service: m.Service, Kind: m.Kind, Backend: backend, Instance: m.Instance, Resume: m.Resume, Connections: m.Connections,
 		Replaced: func() { s.lose(m.Service) },
 	}
-	url, refusal := s.seat.Bind(backend.binding)
+	url, refusal := s.client.Bind(backend.binding)
 	if refusal == nil {
 		s.bound[m.Service] = backend
 	}
@@ -220,7 +220,7 @@ func (s *clientLink) releaseAll(returning bool) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, backend := range s.bound {
-		s.seat.Unbind(backend.binding, returning)
+		s.client.Unbind(backend.binding, returning)
 		backend.Close()
 	}
 	clear(s.bound)
@@ -235,7 +235,7 @@ func (s *clientLink) Drain(ctx context.Context) {
 	s.releaseAll(false)
 	s.link.StopOpening()
 	idle := s.link.Idle()
-	if s.seat.Grant.Sibling {
+	if s.client.Grant.Sibling {
 		idle = nil // only the end that opens streams knows when there will be no more
 	}
 	select {

@@ -6,53 +6,43 @@ import (
 )
 
 const (
-	// expectFor is how long after losing its link a client counts as reconnecting.
-	expectFor = time.Minute
+	// reconnectWindow is how long after losing its link a client counts as reconnecting.
+	reconnectWindow = time.Minute
 
-	maxAbsences = 1 << 17
+	maxReconnecting = 1 << 17
 	// maxWaiting visitors wait for clients at once. Further ones get their 503 straight away.
 	maxWaiting = 4096
 )
 
-// An absence is a route whose client is likely to return.
-type absence struct {
+// A reconnectWait holds the visitors of a route whose client is likely to return.
+type reconnectWait struct {
 	over  chan struct{}
 	timer *time.Timer
 }
 
-// expect needs t.mu.
+// expect makes visitors of an offline route wait for its client. It needs t.mu.
 func (t *routes) expect(label string) {
-	if t.absent[label] != nil || t.byLabel[label] != nil || len(t.absent) >= maxAbsences {
+	if t.reconnecting[label] != nil || t.byLabel[label] != nil || len(t.reconnecting) >= maxReconnecting {
 		return
 	}
-	a := &absence{over: make(chan struct{})}
-	a.timer = time.AfterFunc(expectFor, func() {
+	a := &reconnectWait{over: make(chan struct{})}
+	a.timer = time.AfterFunc(reconnectWindow, func() {
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		if t.absent[label] == a {
-			t.endAbsence(label)
+		if t.reconnecting[label] == a {
+			t.endReconnectWait(label)
 		}
 	})
-	t.absent[label] = a
+	t.reconnecting[label] = a
 }
 
-// endAbsence needs t.mu.
-func (t *routes) endAbsence(label string) {
-	if a := t.absent[label]; a != nil {
+// endReconnectWait wakes a route's waiting visitors. It needs t.mu.
+func (t *routes) endReconnectWait(label string) {
+	if a := t.reconnecting[label]; a != nil {
 		a.timer.Stop()
 		close(a.over)
-		delete(t.absent, label)
+		delete(t.reconnecting, label)
 	}
-}
-
-// lookup returns a route's holder, or else a channel to wait on if one is expected.
-func (t *routes) lookup(label string) (*Binding, <-chan struct{}) {
-	t.mu.RLock()
-	defer t.mu.RUnlock()
-	if a := t.absent[label]; a != nil {
-		return nil, a.over
-	}
-	return t.byLabel[label], nil
 }
 
 // Labels returns those of the live routes.

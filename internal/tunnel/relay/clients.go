@@ -41,13 +41,15 @@ func (unmetered) Begin() error                        { return nil }
 func (unmetered) Transfer(context.Context, int) error { return nil }
 func (unmetered) Close()                              {}
 
-// A Seat is the place of one admitted connection. Limits, bans and a shutdown
+// A Client is one admitted connection. Limits, bans and a shutdown
 // reach every protocol through it.
-type Seat struct {
+type Client struct {
 	Grant    Grant
 	Source   netip.Addr
 	Protocol string
-	// Account is set by Relay.Seat. A backend reports its transfers there.
+	// Began is when the handshake began.
+	Began time.Time
+	// Account is set by Relay.Register. A backend reports its transfers there.
 	Account Account
 
 	relay *Relay
@@ -55,47 +57,50 @@ type Seat struct {
 	since time.Time
 }
 
-// seats are the connections that a relay holds.
-type seats struct {
+// clients are the connections that a relay holds.
+type clients struct {
 	mu       sync.Mutex
-	byKey    map[identity.Address][]*Seat
+	byKey    map[identity.Address][]*Client
 	count    int
 	stopping bool
 }
 
-// Seat gives peer its place. The caller must call Leave when the connection has ended.
-func (r *Relay) Seat(s *Seat, peer Peer) *tunnel.Refusal {
+// Register adds a client, whose connection is peer, if the limits allow it. The caller must call Unregister when the connection has ended.
+func (r *Relay) Register(s *Client, peer Peer) *tunnel.Refusal {
 	s.relay, s.peer, s.since = r, peer, time.Now()
-	r.seats.mu.Lock()
+	r.clients.mu.Lock()
 	refusal := r.roomFor(s.Grant)
-	if refusal == nil && !r.sourceLinks.enter("", s.Source) {
-		refusal = tunnel.Refuse(tunnel.CodeLimit, "%s already has %d links here, which is the limit", s.Source, r.sourceLinks.limit)
+	if refusal == nil && !r.sourceLinks.Enter("", s.Source) {
+		refusal = tunnel.Refuse(tunnel.CodeLimit, "%s already has %d links here, which is the limit", s.Source, r.options.Limits.LinksPerSource)
 	}
 	if refusal == nil {
 		s.Account = r.options.Meter(s.Grant.Address)
-		r.seats.byKey[s.Grant.Address] = append(r.seats.byKey[s.Grant.Address], s)
-		r.seats.count++
+		r.clients.byKey[s.Grant.Address] = append(r.clients.byKey[s.Grant.Address], s)
+		r.clients.count++
 	}
-	r.seats.mu.Unlock()
-	// A ban may have come since the token was checked, too early to find this seat.
+	r.clients.mu.Unlock()
+	// A ban may have come since the token was checked, too early to find this client.
 	if refusal == nil {
 		if refusal = r.permit(s.Grant); refusal != nil {
-			s.Leave()
+			s.Unregister()
 		}
 	}
 	r.countHandshake(refusal)
+	if observer := r.options.Observer; observer != nil && refusal == nil {
+		observer.ObserveHandshake(s.Protocol, time.Since(s.Began))
+	}
 	return refusal
 }
 
-// roomFor needs r.seats.mu.
+// roomFor needs r.clients.mu.
 func (r *Relay) roomFor(g Grant) *tunnel.Refusal {
 	address := g.Address
 	switch limits := r.options.Limits; {
-	case r.seats.stopping:
+	case r.clients.stopping:
 		return tunnel.Refuse(tunnel.CodeUnavailable, "the relay is stopping")
-	case r.seats.count >= limits.Links && !g.Sibling && (r.options.IsAdmin == nil || g.Signer != address || !r.options.IsAdmin(address)):
+	case r.clients.count >= limits.Links && !g.Sibling && (r.options.IsAdmin == nil || g.Signer != address || !r.options.IsAdmin(address)):
 		return tunnel.Refuse(tunnel.CodeUnavailable, "the relay is full")
-	case r.seats.against(g) >= limits.LinksPerKey:
+	case r.clients.against(g) >= limits.LinksPerKey:
 		return tunnel.Refuse(tunnel.CodeLimit, "this key already has %d links here, which is the limit", limits.LinksPerKey)
 	}
 	return nil
@@ -103,7 +108,7 @@ func (r *Relay) roomFor(g Grant) *tunnel.Refusal {
 
 // against counts the links that limit g. Delegates must not crowd out the call that
 // revokes them. It needs all.mu.
-func (all *seats) against(g Grant) (links int) {
+func (all *clients) against(g Grant) (links int) {
 	for _, s := range all.byKey[g.Address] {
 		if len(g.Services) > 0 || s.Grant.Signer == g.Signer {
 			links++
@@ -112,35 +117,35 @@ func (all *seats) against(g Grant) (links int) {
 	return links
 }
 
-// Leave frees the seat.
-func (s *Seat) Leave() {
+// Unregister removes the client, so that it no longer counts toward the limits.
+func (s *Client) Unregister() {
 	s.Account.Close()
-	s.relay.sourceLinks.leave("", s.Source)
-	all, address := &s.relay.seats, s.Grant.Address
+	s.relay.sourceLinks.Leave("", s.Source)
+	all, address := &s.relay.clients, s.Grant.Address
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	all.count--
-	if all.byKey[address] = slices.DeleteFunc(all.byKey[address], func(other *Seat) bool { return other == s }); len(all.byKey[address]) == 0 {
+	if all.byKey[address] = slices.DeleteFunc(all.byKey[address], func(other *Client) bool { return other == s }); len(all.byKey[address]) == 0 {
 		delete(all.byKey, address)
 	}
 }
 
-func (all *seats) list() []*Seat {
+func (all *clients) list() []*Client {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	return slices.Concat(slices.Collect(maps.Values(all.byKey))...)
 }
 
-// serving returns a key's seats, but for those that only make management calls.
-func (all *seats) serving(address identity.Address) []*Seat {
+// serving returns a key's clients, but for those that only make management calls.
+func (all *clients) serving(address identity.Address) []*Client {
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	return slices.DeleteFunc(slices.Clone(all.byKey[address]), func(s *Seat) bool { return len(s.Grant.Services) == 0 })
+	return slices.DeleteFunc(slices.Clone(all.byKey[address]), func(s *Client) bool { return len(s.Grant.Services) == 0 })
 }
 
-func each(seats []*Seat, do func(*Seat)) {
+func each(clients []*Client, do func(*Client)) {
 	var group sync.WaitGroup
-	for _, s := range seats {
+	for _, s := range clients {
 		group.Go(func() { do(s) })
 	}
 	group.Wait()
@@ -148,7 +153,7 @@ func each(seats []*Seat, do func(*Seat)) {
 
 // Links returns how many links for tunnels a ban on a key ends: those at its URLs, and those that it has as a delegate.
 func (r *Relay) Links(address identity.Address) (n int) {
-	for _, s := range r.seats.list() {
+	for _, s := range r.clients.list() {
 		if g := s.Grant; len(g.Services) > 0 && (g.Address == address || g.Signer == address) {
 			n++
 		}
@@ -158,15 +163,15 @@ func (r *Relay) Links(address identity.Address) (n int) {
 
 // Kick ends the links that serve a key's URLs, and returns their number. The key may come back.
 func (r *Relay) Kick(address identity.Address) int {
-	kicked := r.seats.serving(address)
-	each(kicked, func(s *Seat) { s.peer.End(tunnel.Refuse(tunnel.CodeKicked, "an admin of the relay ended this link")) })
+	kicked := r.clients.serving(address)
+	each(kicked, func(s *Client) { s.peer.End(tunnel.Refuse(tunnel.CodeKicked, "an admin of the relay ended this link")) })
 	return len(kicked)
 }
 
 // Recheck ends the links that would no longer be admitted. Call it when the rules have changed.
 func (r *Relay) Recheck() {
 	var group sync.WaitGroup
-	for _, s := range r.seats.list() {
+	for _, s := range r.clients.list() {
 		if refusal := r.permit(s.Grant); refusal != nil && refusal.Code != tunnel.CodeUnavailable {
 			group.Go(func() { s.peer.End(refusal) })
 		}
