@@ -22,7 +22,7 @@ func takeNameClaims(t *testing.T) func(*relay.Relay) {
 	api := manage.NewAPI(rules, slog.New(slog.DiscardHandler))
 	namesrelay.New(store, namesrelay.Policy{}).AddTo(api, rules)
 	return func(r *relay.Relay) {
-		r.HandleStream(tunnel.Manage, func(stream *mux.Stream, _ tunnel.StreamHeader, from *relay.Seat) {
+		r.HandleStream(tunnel.Manage, func(stream *mux.Stream, _ tunnel.StreamHeader, from *relay.Client) {
 			api.Serve(stream.Context(), stream, from.Grant.Address)
 		})
 	}

@@ -91,7 +91,7 @@ func (m *testMember) start(t *testing.T) {
 	running, api := relay.New(opts), manage.NewAPI(rules, opts.Logger)
 	rules.OnChange(running.Recheck)
 	admin.Calls{Relay: running, Rules: rules, Meter: usage.New(shared, usage.Limits{}), Fleet: member}.AddTo(api)
-	running.HandleStream(tunnel.Manage, func(stream *mux.Stream, _ tunnel.StreamHeader, from *relay.Seat) {
+	running.HandleStream(tunnel.Manage, func(stream *mux.Stream, _ tunnel.StreamHeader, from *relay.Client) {
 		member.CallsFor(from, api).Serve(stream.Context(), stream, from.Grant.Address)
 	})
 	listener := listen(t, m.addr)
