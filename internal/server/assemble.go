@@ -50,7 +50,7 @@ func assemble(life *lifecycle, c Config) (*Server, error) {
 		PublicURL: publicURL, TrustedProxies: c.Address.TrustedProxies, TLS: tlsConfig,
 		Access: rules, IsAdmin: rules.IsAdmin, LocalOnly: localOnly, Services: c.Access.Services,
 		Meter: accountsOf(meter), Names: names.resolver, Domains: domains, Ports: ports,
-		Problems: func() []string { return healthProblems(members, stores) },
+		Problems: stores.problems,
 	}
 	var privateFleet privaterelay.Fleet
 	if members != nil {

@@ -124,11 +124,8 @@ func openFile(life *lifecycle, path string, role fileRole) (*storeFile, error) {
 	return file, nil
 }
 
-// healthProblems names the parts that are failing, for /health. members is nil outside a fleet.
-func healthProblems(members *fleet.Fleet, s *stores) (parts []string) {
-	if members != nil {
-		parts = members.Problems()
-	}
+// problems tells /health whether a file was found damaged, removed or replaced.
+func (s *stores) problems() (parts []string) {
 	if slices.ContainsFunc(s.files, func(f *storeFile) bool { return f.checkFailed.Load() || f.Ready() != nil }) {
 		parts = append(parts, "store")
 	}

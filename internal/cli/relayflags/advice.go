@@ -51,7 +51,7 @@ func Advise(err error, options *client.Options) error {
 	case refused && refusal.Code == tunnel.CodeNotAdmin:
 		return command.WithHint(err, "use --key relay on the relay's machine, or start the relay with --admin ADDRESS")
 	case refused && refusal.Code == tunnel.CodeForbidden:
-		return command.WithHint(err, "the relay's operator admits a key with `hvym serve --allow ADDRESS`, or with an invite")
+		return command.WithHint(err, "the relay's operator admits a key with `hvym serve --allow ADDRESS`, or with an invite; --open admits every key")
 	}
 	return adviseOnProxies(err)
 }

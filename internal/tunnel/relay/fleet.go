@@ -26,6 +26,8 @@ type Fleet interface {
 	// Membership and List are as in package roster.
 	Membership() string
 	List() string
+	// Problems names the parts that fail this member now, such as "disk". Anyone may read them.
+	Problems() []string
 
 	// Claim and Release follow each change of a route, one at a time for each label.
 	Claim(label string, claim Lease) *tunnel.Refusal

@@ -47,10 +47,15 @@ func (r *Relay) Info() tunnel.Info {
 // balancer would otherwise drop every member at once when Redis fails.
 func (r *Relay) serveHealth(w http.ResponseWriter, _ *http.Request) {
 	health := map[string]any{"status": "healthy", "service": "hvym", "server_address": r.address.String()}
+	var problems []string
+	if fleet := r.options.Fleet; fleet != nil {
+		problems = fleet.Problems()
+	}
 	if r.options.Problems != nil {
-		if problems := r.options.Problems(); len(problems) > 0 {
-			health["status"], health["problems"] = "degraded", problems
-		}
+		problems = append(problems, r.options.Problems()...)
+	}
+	if len(problems) > 0 {
+		health["status"], health["problems"] = "degraded", problems
 	}
 	WriteJSON(w, http.StatusOK, health)
 }

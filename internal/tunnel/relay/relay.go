@@ -71,7 +71,7 @@ type Options struct {
 	Logger  *slog.Logger
 	// Observer, if set, is told how long requests and handshakes take.
 	Observer Observer
-	// Problems, if set, names the parts that are failing, such as "disk". /health shows them to anyone.
+	// Problems, if set, names failing parts besides the Fleet's. /health shows them to anyone.
 	Problems func() []string
 	// OwnPageAdvice is added to the page that the relay's own host shows.
 	OwnPageAdvice string
