@@ -1,6 +1,7 @@
 package hvym
 
 import (
+	"cmp"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -49,6 +50,9 @@ type Config struct {
 	WaitForRelay bool
 	// Grace is how long open requests and connections may go on after a stop. Zero means 15 seconds.
 	Grace time.Duration
+	// ResumeWindow is how long open connections wait for a lost link to the relay to be restored.
+	// Zero means 30 seconds, and a negative value that they end with the link.
+	ResumeWindow time.Duration
 	// OnEvent, if set, is called with each event, from several goroutines at once. The tunnel waits
 	// for it, so it must not block, nor call Wait or [Tunnel.Close]. To stop from there, cancel the context.
 	OnEvent func(Event)
@@ -94,7 +98,7 @@ func (c Config) agentOptions() (agent.Options, error) {
 		Client: client.Options{
 			Key: identity.Key(c.Key), Token: textin.Token(c.Token),
 			RelayAddress: identity.Address(c.RelayAddress), RootCAs: c.RootCAs, Region: strings.ToLower(c.Region),
-			FailFast: !c.WaitForRelay, Grace: c.Grace,
+			FailFast: !c.WaitForRelay, Grace: c.Grace, ResumeWindow: max(0, cmp.Or(c.ResumeWindow, tunnel.DefaultResumeWindow)),
 		},
 		Name: strings.ToLower(c.Name), Invite: textin.Token(c.Invite), Delegation: textin.Token(c.Delegation), Home: c.Home,
 	}

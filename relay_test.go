@@ -15,6 +15,7 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/server/access"
 	"heavymeta.art/hvym/internal/server/tcpport"
+	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/private/privaterelay"
 	"heavymeta.art/hvym/internal/tunnel/relay"
 )
@@ -54,7 +55,7 @@ func (r *testRelay) start(admit relay.Access) {
 	r.URL = "ws://" + r.address
 	_, port, _ := net.SplitHostPort(r.address)
 	running := relay.New(relay.Options{
-		Key: r.key, PublicURL: &url.URL{Scheme: "http", Host: "localhost:" + port}, Access: admit,
+		Key: r.key, PublicURL: &url.URL{Scheme: "http", Host: "localhost:" + port}, Access: admit, ResumeWindow: tunnel.DefaultResumeWindow,
 		Ports: tcpport.New("127.0.0.1", 12000, 19999), TrustedProxies: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
 	})
 	privaterelay.Attach(running, nil)

@@ -46,7 +46,7 @@ func assemble(life *lifecycle, c Config) (*Server, error) {
 
 	// Then the core, and the management API that clients call over their links.
 	options := relay.Options{
-		Key: c.Key, Version: c.Version, Logger: life.log, Limits: c.Limits,
+		Key: c.Key, Version: c.Version, Logger: life.log, Limits: c.Limits, ResumeWindow: c.ResumeWindow,
 		PublicURL: publicURL, TrustedProxies: c.Address.TrustedProxies, TLS: tlsConfig,
 		Access: rules, IsAdmin: rules.IsAdmin, LocalOnly: localOnly, Services: c.Access.Services,
 		Meter: accountsOf(meter), Names: names.resolver, Domains: domains, Ports: ports,

@@ -35,18 +35,20 @@ type Config struct {
 	// MetricsListen, if set, is where metrics and profiles are served, without credentials.
 	MetricsListen string
 
-	Address  AddressConfig
-	HTTPS    HTTPSConfig
-	Access   AccessConfig
-	Store    StoreConfig
-	Fleet    *FleetConfig // nil for a relay on its own
-	Limits   relay.Limits
-	Traffic  usage.Limits
-	Names    NamesConfig
-	TCP      TCPConfig
-	Tunnler  TunnlerConfig
-	Exchange ExchangeConfig
-	Registry RegistryConfig
+	Address AddressConfig
+	HTTPS   HTTPSConfig
+	Access  AccessConfig
+	Store   StoreConfig
+	Fleet   *FleetConfig // nil for a relay on its own
+	Limits  relay.Limits
+	// ResumeWindow is as in relay.Options.
+	ResumeWindow time.Duration
+	Traffic      usage.Limits
+	Names        NamesConfig
+	TCP          TCPConfig
+	Tunnler      TunnlerConfig
+	Exchange     ExchangeConfig
+	Registry     RegistryConfig
 
 	Log    *slog.Logger
 	Advice Advice

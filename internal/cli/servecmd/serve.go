@@ -19,6 +19,7 @@ import (
 	"heavymeta.art/hvym/internal/cli/storeflags"
 	"heavymeta.art/hvym/internal/netx/cores"
 	"heavymeta.art/hvym/internal/server"
+	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
@@ -69,6 +70,7 @@ else it needs --allow, --invite-only or --open.`,
 	o.addMetricsFlag()
 	o.addTunnlerHTTPFlags()
 	o.addRegistryFlags()
+	command.DurationFlag(o.cmd, &o.config.ResumeWindow, "resume-window", tunnel.DefaultResumeWindow.String(), "how long open connections wait for a client whose link was cut; 0 ends them at once")
 	command.DurationFlag(o.cmd, &o.config.Grace, "grace", client.DefaultGrace.String(), "how long requests may finish after SIGTERM")
 	o.cmd.Flags().VisitAll(func(flag *pflag.Flag) { command.UseSettings(o.cmd, "serve."+flag.Name) })
 	o.key = a.RelayKeyFlag(o.cmd)

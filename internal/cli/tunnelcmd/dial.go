@@ -43,6 +43,7 @@ it, stdin and stdout are one connection, as ssh's ProxyCommand needs.`,
 	}
 	command.ParsedFlag(cmd, &d.listen, "listen", "[HOST:]PORT", "", "accept local connections on this port of 127.0.0.1, or on HOST:PORT", parseDialListen)
 	d.Caller = relayflags.AddCaller(a, cmd)
+	resumeWindowFlag(cmd, &d.Options.ResumeWindow)
 	command.PrintsJSONLines(cmd)
 	return cmd
 }

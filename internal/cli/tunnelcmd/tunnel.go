@@ -3,9 +3,12 @@
 package tunnelcmd
 
 import (
+	"time"
+
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/cli/command"
+	"heavymeta.art/hvym/internal/tunnel"
 )
 
 // New returns the command `hvym tunnel`.
@@ -17,4 +20,9 @@ func New(a *command.App) *cobra.Command {
 	}
 	cmd.AddCommand(newUpCommand(a), newDialCommand(a))
 	return cmd
+}
+
+func resumeWindowFlag(cmd *cobra.Command, window *time.Duration) {
+	command.DurationFlag(cmd, window, "resume-window", tunnel.DefaultResumeWindow.String(), "how long open connections wait for a lost link to the relay to be restored; 0 ends them at once")
+	command.UseSettings(cmd, "tunnel.resume-window")
 }

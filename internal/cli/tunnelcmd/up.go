@@ -2,6 +2,7 @@ package tunnelcmd
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -38,7 +39,7 @@ type upOptions struct {
 
 	name, region, protocol            string
 	invite, tokenFile, delegationFile string
-	grace                             time.Duration
+	grace, resumeWindow               time.Duration
 	inspect                           inspectChoice
 	logRequests, qr                   bool
 }
@@ -82,6 +83,7 @@ A TARGET is a port, host:port, or an http://, https://, h2c:// or tcp:// URL.`,
 	flags.StringVar(&u.invite, "invite", "", "redeem this `INVITE` to the relay before connecting: a file, - for stdin, or the invite itself")
 	flags.BoolVar(&u.logRequests, "log-requests", false, "print a line for each request (default: on a terminal)")
 	command.DurationFlag(cmd, &u.grace, "grace", client.DefaultGrace.String(), "how long open requests may take to finish after Ctrl-C")
+	resumeWindowFlag(cmd, &u.resumeWindow)
 	cmd.MarkFlagsMutuallyExclusive("token", "key")
 	cmd.MarkFlagsMutuallyExclusive("token", "invite")
 
@@ -154,7 +156,8 @@ func (u *upOptions) loadConfig(cmd *cobra.Command, display *eventPrinter) (confi
 	config = hvym.Config{
 		RelayAddress: hvym.Address(u.relay.RelayAddress), RootCAs: u.relay.RootCAs, Region: u.region, Name: u.name,
 		WaitForRelay: true, OnEvent: display.report,
-		Grace: max(u.grace, 1), // zero would mean the default
+		Grace:        max(u.grace, 1), // zero would mean the default
+		ResumeWindow: cmp.Or(u.resumeWindow, -1),
 	}
 	if !u.relay.Relay.IsZero() {
 		config.Relay = cmd.Flags().Lookup("relay").Value.String()

@@ -87,7 +87,7 @@ func TestClientsTextIsEscapedInTheRelaysLog(t *testing.T) {
 		t.Errorf("a foreign issuer got %d", status)
 	}
 	ws, _ := upgradeAt(t, addr, mint(""))
-	link, err := tunnel.ClientLink(t.Context(), ws, address, nil, mux.Config{})
+	link, _, err := tunnel.ClientLink(t.Context(), ws, address, nil, mux.Config{})
 	check(t, err)
 	if got := bind(t, link, unruly); got.Type != tunnel.Unbound {
 		t.Errorf("the relay answered %+v", got)
@@ -116,7 +116,7 @@ func unrulyRelay(t *testing.T, key identity.Key) http.HandlerFunc {
 		if err != nil {
 			return
 		}
-		link, err := tunnel.RelayLink(t.Context(), ws, certificate, nil, mux.Config{})
+		link, _, err := tunnel.RelayLink(t.Context(), ws, certificate, nil, mux.Config{})
 		if err != nil {
 			return
 		}

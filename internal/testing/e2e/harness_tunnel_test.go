@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -15,6 +16,7 @@ import (
 	"heavymeta.art/hvym/internal/server/access"
 	"heavymeta.art/hvym/internal/server/tcpport"
 	"heavymeta.art/hvym/internal/testing/netsim"
+	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
 	"heavymeta.art/hvym/internal/tunnel/relay"
 )
@@ -38,6 +40,7 @@ func newRelay(t *testing.T, opts relay.Options) *testRelay {
 	t.Helper()
 	r := &testRelay{addr: loopback(reservePorts(t, 1)), log: new(transcript)}
 	opts.Key = identity.GenerateKey()
+	opts.ResumeWindow = max(0, cmp.Or(opts.ResumeWindow, tunnel.DefaultResumeWindow))
 	opts.PublicURL = &url.URL{Scheme: "http", Host: domain + ":" + portOf(r.addr)}
 	opts.Logger = slog.New(slog.NewTextHandler(r.log, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	if opts.Access == nil {
@@ -156,6 +159,7 @@ func startClient(t *testing.T, opts client.Options) *testClient {
 			c.events.add(e)
 		}
 	}
+	opts.ResumeWindow = max(0, cmp.Or(opts.ResumeWindow, tunnel.DefaultResumeWindow))
 	var err error
 	c.Client, err = client.New(opts)
 	check(t, err)

@@ -47,7 +47,7 @@ func (r *testRelay) mustUpgrade(t *testing.T, token string) *websocket.Conn {
 // bareLink returns a link on which nothing is bound. It proves no connection key.
 func (r *testRelay) bareLink(t *testing.T, token string) *mux.Link {
 	t.Helper()
-	link, err := tunnel.ClientLink(t.Context(), r.mustUpgrade(t, token), r.opts.Key.Address(), nil, mux.Config{})
+	link, _, err := tunnel.ClientLink(t.Context(), r.mustUpgrade(t, token), r.opts.Key.Address(), nil, mux.Config{})
 	check(t, err)
 	t.Cleanup(func() { _ = link.Close() })
 	return link

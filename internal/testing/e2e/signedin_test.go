@@ -159,7 +159,7 @@ func TestAnOlderClientIsMadeToDropASignedInConnection(t *testing.T) {
 	t.Parallel()
 	r, key := startRelay(t, relay.Options{}), identity.GenerateKey()
 	seen := make(chan http.Header, 1)
-	link, err := tunnel.ClientLink(t.Context(), r.mustUpgrade(t, r.token(t, key, jwt.TunnelRequest{})), r.opts.Key.Address(), nil, mux.Config{
+	link, _, err := tunnel.ClientLink(t.Context(), r.mustUpgrade(t, r.token(t, key, jwt.TunnelRequest{})), r.opts.Key.Address(), nil, mux.Config{
 		MaxAccept: 4, OnStream: func(stream *mux.Stream) {
 			_, _ = tunnel.ReadStreamHeader(stream)
 			httpproxy.Serve(stream.Context(), stream, func(req *http.Request) *http.Response {

@@ -48,7 +48,7 @@ func (active *activeLink) newRedialer() *redialer {
 
 // setAlternatives notes the other relays that c knows of.
 func (d *redialer) setAlternatives(c *Client) {
-	others := slices.DeleteFunc(c.options.relays(), func(r RelayURL) bool { return r == d.at.url || !r.sought.IsZero() })
+	others := slices.DeleteFunc(c.options.relays(), func(r RelayURL) bool { return r == d.at.url || !r.lookup.IsZero() })
 	for _, member := range c.fleet.members {
 		if url, _ := ParseRelayURL(member.URL); member.Address != d.relay && c.mayMoveTo(member) {
 			others = append(others, url)
@@ -132,8 +132,8 @@ func (d *redialer) hasAlternative(ctx context.Context) bool {
 	}
 	go func() {
 		moved := false
-		if sought := d.at.given.sought; !sought.IsZero() {
-			url, _, err := d.options.Locate(ctx, sought)
+		if listed := d.at.given.lookup; !listed.IsZero() {
+			url, _, err := d.options.Locate(ctx, listed)
 			moved = err == nil && url != d.at.url
 		}
 		answers <- moved

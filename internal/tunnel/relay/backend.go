@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"net"
+	"net/http"
 	"net/netip"
 	"slices"
 
@@ -30,6 +31,14 @@ func newLinkBackend(s *clientLink, service string) *linkBackend {
 	return b
 }
 
+func (b *linkBackend) RoundTrip(req *http.Request) (*http.Response, error) {
+	if err := b.awaitResume(req.Context()); err != nil {
+		return nil, err
+	}
+	return b.Transport.RoundTrip(req)
+}
+
+// Dial opens its stream on a suspended link too: a TCP visitor can be told nothing, so it may as well wait.
 func (b *linkBackend) Dial(visitor netip.AddrPort) (net.Conn, error) {
 	return b.open(tunnel.StreamHeader{Kind: b.binding.Kind, Service: b.service, Visitor: visitor})
 }

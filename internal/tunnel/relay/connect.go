@@ -56,6 +56,12 @@ func (r *Relay) serveConnect(w http.ResponseWriter, req *http.Request) {
 	if err != nil {
 		return // Upgrade has answered
 	}
+	if isAttach(req) {
+		if err := r.attach(ws, granted); err != nil {
+			r.log.Debug("a connection could not join its link", "source", source, "error", err)
+		}
+		return
+	}
 	s := newClientLink(r, granted, source, began)
 	err = s.secure(ws)
 	if err != nil {
@@ -96,13 +102,15 @@ func (r *Relay) checkConnect(req *http.Request) (Grant, *tunnel.Refusal) {
 		return Grant{}, tunnel.Refuse(string(jwt.ReasonMalformed), "send a TUNNEL token as Authorization: Bearer")
 	}
 	granted, refusal := r.admit(token, "")
-	if refusal != nil {
-		return Grant{}, refusal
+	if refusal != nil || isAttach(req) {
+		return granted, refusal
 	}
 	r.clients.mu.Lock()
 	defer r.clients.mu.Unlock()
 	return granted, r.roomFor(granted)
 }
+
+func isAttach(req *http.Request) bool { return req.Header.Get(tunnel.AttachHeader) != "" }
 
 // BearerToken returns the token in a request's Authorization header.
 func BearerToken(req *http.Request) (string, bool) {
@@ -117,7 +125,7 @@ func (s *clientLink) secure(ws *websocket.Conn) error {
 		_ = ws.Close()
 		return err
 	}
-	config := mux.Config{MaxOpen: r.options.Limits.StreamsPerLink, Silence: r.options.Limits.Silence, Budget: r.budget}
+	config := mux.Config{MaxOpen: r.options.Limits.StreamsPerLink, Silence: r.options.Limits.Silence, Budget: r.budget, ResumeWindow: r.options.ResumeWindow}
 	// A bearer token or a delegate can open a tunnel and do nothing else.
 	if g := s.client.Grant; g.Proven() && g.Signer == g.Address {
 		config.MaxAccept, config.OnStream = maxClientStreams, s.serveStream
@@ -127,7 +135,7 @@ func (s *clientLink) secure(ws *websocket.Conn) error {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), r.options.Limits.HandshakeTimeout)
 	defer cancel()
-	s.link, err = tunnel.RelayLink(ctx, ws, certificate, s.client.Grant.proofKey, config)
+	s.link, s.secret, err = tunnel.RelayLink(ctx, ws, certificate, s.client.Grant.proofKey, config)
 	return err
 }
 

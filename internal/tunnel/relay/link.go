@@ -32,6 +32,7 @@ const (
 type clientLink struct {
 	relay            *Relay
 	link             *mux.Link
+	secret           *tunnel.LinkSecret // nil unless the link can resume
 	log              *slog.Logger
 	client           *Client
 	registered       chan struct{} // closed once the client is registered
@@ -39,8 +40,9 @@ type clientLink struct {
 	allowance, calls *rate.Limiter
 
 	// Only run and what it calls use these.
-	expires time.Time
-	expiry  *time.Timer
+	expires   time.Time
+	expiry    *time.Timer
+	suspended bool
 
 	warnings warnings
 
@@ -96,6 +98,9 @@ func (s *clientLink) receive() *tunnel.Refusal {
 		var raw mux.Message
 		select {
 		case raw = <-s.link.Messages():
+		case <-s.link.Changes():
+			s.logSuspension()
+			continue
 		case <-s.link.Done():
 		}
 		if s.link.Err() != nil {
@@ -118,6 +123,7 @@ func (s *clientLink) receive() *tunnel.Refusal {
 				return refusal
 			}
 		case tunnel.Draining:
+			s.link.StopResuming()
 			if s.releaseAll(false) {
 				go s.Drain(context.Background())
 			}
@@ -212,6 +218,9 @@ func (s *clientLink) lose(service string) {
 		delete(s.bound, service)
 		backend.Close()
 		_ = s.link.Send(tunnel.Message{Type: tunnel.Unbound, Service: service, Code: tunnel.CodeReplaced, Reason: "a newer client took this route over"})
+		if len(s.bound) == 0 {
+			s.link.StopResuming() // so that a crashed client's visitors do not wait once it has been started again
+		}
 	}
 }
 
@@ -229,7 +238,10 @@ func (s *clientLink) releaseAll(returning bool) bool {
 	return first
 }
 
-func (s *clientLink) Warn() { _ = s.link.Send(tunnel.Message{Type: tunnel.Draining}) }
+func (s *clientLink) Warn() {
+	s.link.StopResuming()
+	_ = s.link.Send(tunnel.Message{Type: tunnel.Draining})
+}
 
 func (s *clientLink) Drain(ctx context.Context) {
 	s.releaseAll(false)

@@ -64,11 +64,13 @@ type Options struct {
 	// TCPHost is the host in a TCP service's URL, if not that of PublicURL.
 	TCPHost string
 	// TLS, if not nil, makes Serve speak HTTPS.
-	TLS     *tls.Config
-	Meter   Meter
-	Limits  Limits
-	Version string
-	Logger  *slog.Logger
+	TLS   *tls.Config
+	Meter Meter
+	// ResumeWindow is how long a link's streams wait for its client to reconnect. With zero they end with the connection.
+	ResumeWindow time.Duration
+	Limits       Limits
+	Version      string
+	Logger       *slog.Logger
 	// Observer, if set, is told how long requests and handshakes take.
 	Observer Observer
 	// Problems, if set, names failing parts besides the Fleet's. /health shows them to anyone.
