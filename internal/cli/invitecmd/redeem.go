@@ -6,9 +6,10 @@ import (
 	"heavymeta.art/hvym/internal/account/invite"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/relayflags"
+	"heavymeta.art/hvym/internal/cli/tokenio"
 )
 
-func newInviteRedeemCommand(a *command.App) *cobra.Command {
+func newRedeemCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "redeem TOKEN",
 		Short: "Become a member of a relay",
@@ -23,7 +24,7 @@ machine can see a command line, so prefer the last two.`,
 		if options.Relay.IsZero() {
 			return command.WithHint(command.Usagef("no relay is set"), "add --relay with the URL of the relay that made the invite")
 		}
-		token, err := relayflags.ReadInvite(a, args[0])
+		token, err := tokenio.ReadInvite(a, args[0])
 		if err != nil {
 			return err
 		}
