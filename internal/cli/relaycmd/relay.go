@@ -1,3 +1,4 @@
+// Package relaycmd is `hvym relay`: the commands that inspect and manage a relay. Start at [New].
 package relaycmd
 
 import (
@@ -9,6 +10,7 @@ import (
 	"heavymeta.art/hvym/internal/cli/relayflags"
 )
 
+// New returns the command, with its subcommands.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "relay",

@@ -68,7 +68,7 @@ func (r *Relay) serveConnect(w http.ResponseWriter, req *http.Request) {
 		return
 	}
 	// Returning frees the server's buffers, and the stack that the handshake grew.
-	go s.run() //nolint:gosec // a link outlives the request that opened it
+	go s.run()
 }
 
 // BeginHandshake is Screen, followed by a wait until few enough handshakes are running.
