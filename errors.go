@@ -63,7 +63,7 @@ func ErrorCode(err error) string {
 		return "clock"
 	case errors.As(err, new(*tls.CertificateVerificationError)):
 		return "certificate"
-	case errors.Is(err, client.ErrUnreachable), errors.Is(err, mux.ErrLost), errors.Is(err, mux.ErrSilent):
+	case errors.As(err, new(*client.UnreachableError)), errors.Is(err, mux.ErrLost), errors.Is(err, mux.ErrSilent):
 		return "unreachable"
 	case client.IsNotARelay(err):
 		return "not_a_relay"

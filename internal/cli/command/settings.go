@@ -134,9 +134,9 @@ func (a *App) Resolve(layers *settings.Layers, s Setting) (source string, err er
 	case err == nil:
 		return value.Source, nil
 	case value.InFile && !isTOML(value.Source):
-		return "", WithHint(fmt.Errorf("%s: %s: %w", value.Source, s.name, err), "correct the file")
+		return "", WithHint(ExplainConfig(fmt.Errorf("%s: %s: %w", value.Source, s.name, err)), "correct the file")
 	case value.InFile:
-		return "", WithHint(fmt.Errorf("%s: %s: %w", value.Source, s.name, err),
+		return "", WithHint(ExplainConfig(fmt.Errorf("%s: %s: %w", value.Source, s.name, err)),
 			"run `hvym config set %s VALUE` or `hvym config unset %[1]s`", s.name)
 	default:
 		return "", WithHint(Usagef("%s: %w", value.Source, err), "correct or unset that variable")

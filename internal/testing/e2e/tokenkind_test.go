@@ -19,6 +19,6 @@ func TestTokenCommandsNameOtherKinds(t *testing.T) {
 	check(t, err)
 	wantText(t, u.run(t, "token", "inspect", old), "Issued     2023-11-14T22:13:20Z", "Expires    2023-11-14T22:18:20Z")
 	for _, command := range []string{"verify", "open"} {
-		u.fails(t, []string{"token", command, token}, "type is assertion; `hvym auth verify`")
+		u.fails(t, []string{"token", command, token}, "type is assertion\nhint: `hvym auth verify`")
 	}
 }

@@ -16,9 +16,6 @@ import (
 // ErrReplaced means that other clients have taken over all of this one's routes.
 var ErrReplaced = errors.New("another client with the same key has taken over")
 
-// ErrUnreachable means that no connection to the relay could be made, or that it gave no answer.
-var ErrUnreachable = errors.New("cannot reach the relay")
-
 // ErrTokenExpired means that the bearer token has run out.
 var ErrTokenExpired = errors.New("the token has expired, and a bearer token cannot be renewed")
 
@@ -43,6 +40,15 @@ var (
 	errReplyTooLong = errors.New("its reply is too long")
 	errTLSAlert     = errors.New("it answers with a TLS alert")
 )
+
+// An UnreachableError means that no connection to the relay could be made, or that it gave no answer.
+type UnreachableError struct {
+	Relay RelayURL
+	Err   error
+}
+
+func (e *UnreachableError) Error() string { return fmt.Sprintf("cannot reach the relay at %s: %v", e.Relay, e.Err) }
+func (e *UnreachableError) Unwrap() error { return e.Err }
 
 // A NeedsTLSError means that a ws URL leads to an HTTPS port, or redirects to one.
 type NeedsTLSError struct {

@@ -21,7 +21,7 @@ import (
 const maxShownURL = 200
 
 func (c *Client) unreachable(err error) error {
-	return fmt.Errorf("%w at %s: %w", ErrUnreachable, c.at.url, err)
+	return &UnreachableError{Relay: c.at.url, Err: err}
 }
 
 func (c *Client) timedOut() error { return c.unreachable(errTimeout) }
