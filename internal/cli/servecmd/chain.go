@@ -32,7 +32,7 @@ func (o *options) applyChain() (err error) {
 			return err
 		}
 		// The relay's own RPC URL may hold an API key, so clients are not told it.
-		c.Advice.ChainNames = fmt.Sprintf("--namespace-contract %s --soroban-network %s --soroban-rpc URL", c.Names.Contract, c.Soroban.Network())
+		c.Advice.ChainNames = fmt.Sprintf("`hvym name` and --namespace-contract %s --soroban-network %s --soroban-rpc URL", c.Names.Contract, c.Soroban.Network())
 	}
 	switch {
 	case c.Names.Contract.IsZero() && (o.given("name-refresh") || o.given("name-max-age")):
