@@ -19,6 +19,9 @@ import (
 // prompt is the time within which a tunnel must react to a departure or a takeover.
 const prompt = 2 * time.Second
 
+// shortWindow is the resume window of a test whose link does not come back.
+const shortWindow = 100 * time.Millisecond
+
 // wantBroken reads r to its end, which must be an error other than running out of patience.
 func wantBroken(t *testing.T, r io.Reader) {
 	t.Helper()
@@ -43,12 +46,13 @@ type fragile struct {
 
 func startFragile(t *testing.T, scheme, local string) fragile {
 	t.Helper()
-	r := startRelay(t, withPorts(t, 1, relay.Options{}))
+	r := startRelay(t, withPorts(t, 1, relay.Options{ResumeWindow: shortWindow}))
 	toService := startNetwork(t, local, netsim.Options{})
 	opts, toRelay := r.distant(t, scheme+"://"+toService.Addr(), netsim.Options{})
+	opts.ResumeWindow = shortWindow
 	c := startClient(t, opts)
 	return fragile{c.online(t), map[string]func(){
-		"link": toRelay.Cut, "client": c.kill, "relay": r.stop, "service": toService.Cut,
+		"link": func() { _ = toRelay.Close() }, "client": c.kill, "relay": r.stop, "service": toService.Cut,
 	}}
 }
 

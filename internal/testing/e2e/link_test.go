@@ -89,9 +89,9 @@ func TestBothEndsNoticeASilentLink(t *testing.T) {
 	if limit := relay.DefaultLimits().Silence; limit > 35*time.Second {
 		t.Errorf("a default of %v leaves no room to notice within 45 s", limit)
 	}
-	r := startRelay(t, relay.Options{Limits: relay.Limits{Silence: silence}})
+	r := startRelay(t, relay.Options{Limits: relay.Limits{Silence: silence}, ResumeWindow: shortWindow})
 	opts, network := r.distant(t, serveHTTP(t, halves(nil)), netsim.Options{})
-	opts.Silence, opts.HandshakeTimeout = silence, silence
+	opts.Silence, opts.HandshakeTimeout, opts.ResumeWindow = silence, silence, shortWindow
 	c := startClient(t, opts)
 	site := c.online(t)
 	v := newVisitor(t)

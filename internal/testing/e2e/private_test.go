@@ -82,7 +82,7 @@ func TestPrivateDialOutlivesItsRelayOnlyWithListen(t *testing.T) {
 	check(t, err)
 	defer in.Close()
 	defer typed.Close()
-	cmd := friend.command(t, "tunnel", "dial", route, "--relay", r.url)
+	cmd := friend.command(t, "tunnel", "dial", route, "--relay", r.url, "--resume-window", "200ms")
 	cmd.Stdin = in
 	piped := startProcess(t, cmd)
 	send(t, typed, "a line")

@@ -201,7 +201,7 @@ func (s *clientLink) bind(m tunnel.Message) (string, *tunnel.Refusal) {
 	backend := newLinkBackend(s, m.Service)
 	backend.binding = &Binding{
 		Service: m.Service, Kind: m.Kind, Backend: backend, Instance: m.Instance, Resume: m.Resume, Connections: m.Connections,
-		Replaced: func() { s.lose(m.Service) },
+		Replaced: func() { s.lose(m.Service) }, EndIfSuspended: s.endIfSuspended,
 	}
 	url, refusal := s.client.Bind(backend.binding)
 	if refusal == nil {

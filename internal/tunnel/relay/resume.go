@@ -54,6 +54,13 @@ func (b *linkBackend) awaitResume(ctx context.Context) error {
 	return nil // if the link has ended, opening a stream says so
 }
 
+func (s *clientLink) endIfSuspended() bool {
+	if _, cause := s.link.Suspension(); cause != nil {
+		s.link.Abandon(cause)
+	}
+	return s.link.Err() != nil
+}
+
 // logSuspension tells the operator of a connection that is lost, or restored.
 func (s *clientLink) logSuspension() {
 	_, cause := s.link.Suspension()

@@ -31,6 +31,8 @@ type Binding struct {
 	Resume, Connections bool
 	// Replaced is called, in its own goroutine, when another binding takes the route.
 	Replaced func()
+	// EndIfSuspended, if set, ends the holder's link if that has lost its connection, and reports whether it had.
+	EndIfSuspended func() bool
 
 	client     *Client
 	label, url string
@@ -135,7 +137,9 @@ func (s *Client) add(b *Binding) *tunnel.Refusal {
 		return tunnel.Refuse(tunnel.CodeLimit, "this key already has %d services here, which is the limit", r.options.Limits.ServicesPerKey)
 	}
 	if old != nil {
-		if refusal := old.yieldsTo(b); refusal != nil {
+		// A holder without a connection may have crashed, and so blocks nobody. If it
+		// does return, it binds on a new link, and takes back what it has a right to.
+		if refusal := old.yieldsTo(b); refusal != nil && (old.EndIfSuspended == nil || !old.EndIfSuspended()) {
 			return refusal
 		}
 	}
