@@ -16,6 +16,10 @@ const (
 	budgetRoundTrip = 2 * time.Second
 	budgetRamp      = 30 * time.Second
 	visitorsPerLink = 8
+
+	// The flow-control budgets in bytes, as docs/protocol.md gives them.
+	linkBudget  = 64 << 20
+	relayBudget = 512 << 20
 )
 
 // budgetSuite fills the flow-control budgets: of one link, and then of a relay.
@@ -32,7 +36,7 @@ func budgetSuite(*flag.FlagSet) func(*lab) error {
 			if err != nil {
 				return err
 			}
-			printRow(strconv.Itoa(links), short(float64(min(links*64, 512)<<20)/1e6), short(float64(grew)/1e6))
+			printRow(strconv.Itoa(links), short(float64(min(links*linkBudget, relayBudget))/1e6), short(float64(grew)/1e6))
 		}
 		return nil
 	}

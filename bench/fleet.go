@@ -75,7 +75,8 @@ func (f *benchFleet) open() (err error) {
 }
 
 func (f *benchFleet) measureHop(rounds int) error {
-	r := &results{figures: map[cell][]float64{}, contenders: []contender{{name: "at the tunnel's relay"}, {name: "through another"}}}
+	r := newResults()
+	r.contenders = []contender{{name: "at the tunnel's relay"}, {name: "through another"}}
 	for _, w := range workloads {
 		if w.name == "down" || w.name == "rps" || w.name == "p50" {
 			r.workloads = append(r.workloads, w)

@@ -1,7 +1,7 @@
 // Command bench measures hvym, beside whichever other tunnels are on PATH.
-// Everything runs on loopback. docs/performance.md explains each figure.
+// Everything runs on this machine. docs/performance.md explains each figure.
 //
-//	go run ./bench            the eight tunnel workloads
+//	go run ./bench            the tunnel workloads; those with packet loss need root
 //	go run ./bench idle       many idle tunnels, and a relay's restart
 //	go run ./bench budgets    a relay's memory with its flow-control budgets full
 //	go run ./bench fleet      a fleet's extra hop, and a tunnel's cost in Redis
@@ -75,8 +75,15 @@ func run(args []string) error {
 			return fmt.Errorf("building hvym: %w", err)
 		}
 	}
-	fmt.Printf("%s, %d cores, %s\n\n", procField("/proc/cpuinfo", "model name"), runtime.NumCPU(), runtime.Version())
+	if !inOwnNamespace() {
+		fmt.Printf("%s, %d cores, %s\n\n", procField("/proc/cpuinfo", "model name"), runtime.NumCPU(), runtime.Version())
+	}
 	return measure(l)
 }
+
+// namespaceVariable is set when the benchmark has started itself again, in a network namespace of its own.
+const namespaceVariable = "HVYM_BENCH_NAMESPACE"
+
+func inOwnNamespace() bool { return os.Getenv(namespaceVariable) != "" }
 
 func progress(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n", args...) }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 )
 
@@ -105,16 +106,18 @@ func retry(limit time.Duration, attempt func() error) error {
 		if err == nil || time.Now().After(deadline) {
 			return err
 		}
-		time.Sleep(20 * time.Millisecond)
+		time.Sleep(10 * time.Millisecond)
 	}
 }
 
-// nextPort stays below the range that the system hands out, so a port that was free stays free.
-var nextPort = 10000 + os.Getpid()%5000
+// portsTried counts the ports that freePort has considered.
+var portsTried atomic.Int64
 
+// freePort stays below the range that the system hands out, so a port that was free stays free.
 func freePort() (string, error) {
-	for nextPort++; nextPort < 20000; nextPort++ {
-		port := strconv.Itoa(nextPort)
+	const first, count = 10000, 10000
+	for range count {
+		port := strconv.Itoa(first + (os.Getpid()+int(portsTried.Add(1)))%count)
 		if listener, err := net.Listen("tcp", loopback(port)); err == nil {
 			return port, listener.Close()
 		}
@@ -123,6 +126,8 @@ func freePort() (string, error) {
 }
 
 func loopback(port string) string { return "127.0.0.1:" + port }
+
+func hostOf(address string) string { return address[:strings.LastIndex(address, ":")] }
 
 func portOf(address string) string { return address[strings.LastIndex(address, ":")+1:] }
 

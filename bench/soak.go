@@ -40,13 +40,12 @@ type soak struct {
 	relay   *process
 	network *netsim.Forwarder
 	traffic *traffic
-	faults  map[string]int
 }
 
 func soakSuite(flags *flag.FlagSet) func(*lab) error {
 	length := flags.Duration("length", 20*time.Minute, "how long to keep it up")
 	return func(l *lab) error {
-		s := &soak{lab: l, faults: map[string]int{}}
+		s := &soak{lab: l}
 		stop, err := s.open()
 		if err != nil {
 			return err
@@ -107,8 +106,8 @@ func (s *soak) run(length time.Duration) error {
 	var samples [3]sample
 	for i, phase := range []struct {
 		tenths int
-		faults []string
-	}{{1, allFaults}, {4, allFaults}, {5, allFaults[:1]}} {
+		faults []fault
+	}{{1, allFaults}, {4, allFaults}, {5, []fault{cutLink}}} {
 		if err := s.strain(length/10*time.Duration(phase.tenths), phase.faults); err != nil {
 			return err
 		}
@@ -117,7 +116,8 @@ func (s *soak) run(length time.Duration) error {
 			return err
 		}
 	}
-	fmt.Printf("%s, with the faults %v\n%s\n\n", length, s.faults, s.traffic.summary())
+	fmt.Printf("In %s, ", length)
+	s.traffic.printSummary()
 	printHeader("", "goroutines", "descriptors", "live heap, MB")
 	return errors.Join(
 		s.traffic.verdict(),
@@ -126,10 +126,8 @@ func (s *soak) run(length time.Duration) error {
 	)
 }
 
-var allFaults = []string{"cut link", "SIGTERM", "kill -9"}
-
 // strain keeps traffic going for length, and causes a fault every so often.
-func (s *soak) strain(length time.Duration, faults []string) error {
+func (s *soak) strain(length time.Duration, faults []fault) error {
 	ctx, stop := context.WithTimeout(s.ctx, length)
 	var visitors sync.WaitGroup
 	defer visitors.Wait()
@@ -152,20 +150,19 @@ func (s *soak) strain(length time.Duration, faults []string) error {
 	}
 }
 
-func (s *soak) cause(fault string) error {
-	s.faults[fault]++
-	s.traffic.faultEdges.Add(1)
-	defer s.traffic.faultEdges.Add(1)
-	switch fault {
-	case "cut link":
+func (s *soak) cause(f fault) error {
+	s.traffic.faults.begin(f)
+	defer s.traffic.faults.end()
+	switch f {
+	case cutLink:
 		s.network.Cut()
 		time.Sleep(time.Second) // for both ends to notice
 		return s.traffic.awaitTunnel()
-	case "SIGTERM":
+	case stopRelay:
 		if err := errors.Join(s.relay.cmd.Process.Signal(syscall.SIGTERM), s.relay.cmd.Wait()); err != nil {
 			return fmt.Errorf("stopping the relay: %w", err)
 		}
-	default:
+	case killRelay:
 		s.relay.kill()
 	}
 	if err := s.startRelay(); err != nil {

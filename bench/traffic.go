@@ -31,9 +31,9 @@ type traffic struct {
 	origin, host, rawAddress string
 	web                      *http.Client
 
-	faultEdges atomic.Int64 // odd during a fault
+	faults faultLog
 
-	whole, aborted, failed, unexplained, wrong, bytes atomic.Int64
+	whole, aborted, unexplained, wrong, bytes atomic.Int64
 }
 
 type payload struct{ seed, size int64 }
@@ -99,7 +99,7 @@ func (t *traffic) awaitTunnel() error {
 //nolint:gosec // the randomness guards no secret
 func (t *traffic) visit(ctx context.Context) {
 	for ; ctx.Err() == nil; time.Sleep(soakPause) {
-		p, edges := payload{rand.Int64(), rand.Int64N(1 << (6 + rand.N(17)))}, t.faultEdges.Load()
+		p, mark := payload{rand.Int64(), rand.Int64N(1 << (6 + rand.N(17)))}, t.faults.mark()
 		var err error
 		switch rand.N(8) {
 		case 0:
@@ -115,19 +115,23 @@ func (t *traffic) visit(ctx context.Context) {
 		default:
 			err = t.fetch(http.MethodGet, p, p.check)
 		}
-		t.count(p, err, edges%2 == 1 || edges != t.faultEdges.Load())
+		t.count(p, err, mark)
 	}
 }
 
-func (t *traffic) count(p payload, err error, duringFault bool) {
+// count records how a transfer ended. It began at mark in the log of faults.
+func (t *traffic) count(p payload, err error, mark int) {
 	switch {
 	case errors.Is(err, errWrong):
 		t.wrong.Add(1)
-	case err != nil && duringFault:
-		t.failed.Add(1)
 	case err != nil:
-		t.unexplained.Add(1)
-		progress("a transfer failed with no fault: %v", err)
+		switch fault, found := t.faults.blame(mark); {
+		case !found:
+			t.unexplained.Add(1)
+			progress("a transfer failed with no fault: %v", err)
+		case fault == cutLink:
+			progress("a transfer failed when the link was cut: %v", err)
+		}
 	case p.size == endless:
 		t.aborted.Add(1)
 	default:
@@ -176,14 +180,27 @@ func (t *traffic) fetchRaw(p payload) error {
 	return p.check(reader)
 }
 
-func (t *traffic) summary() string {
-	return fmt.Sprintf("%d transfers arrived whole (%.1f GB), %d were aborted on purpose, %d failed with an error during a fault, %d outside one, and %d were wrong.",
-		t.whole.Load(), float64(t.bytes.Load())/1e9, t.aborted.Load(), t.failed.Load(), t.unexplained.Load(), t.wrong.Load())
+func (t *traffic) printSummary() {
+	fmt.Printf("%d transfers arrived whole (%.1f GB), %d were aborted on purpose, %d failed outside a fault, and %d were wrong.\n\n",
+		t.whole.Load(), float64(t.bytes.Load())/1e9, t.aborted.Load(), t.unexplained.Load(), t.wrong.Load())
+	printHeader("fault", "times", "failed transfers")
+	for _, fault := range allFaults {
+		times, failures := t.faults.tally(fault)
+		printRow(string(fault), strconv.Itoa(times), strconv.Itoa(failures))
+	}
+	fmt.Println()
 }
 
+// verdict lets a transfer fail only when the relay restarts, which loses the streams that a client could resume.
 func (t *traffic) verdict() error {
 	if t.wrong.Load() > 0 || t.unexplained.Load() > 0 || t.whole.Load() == 0 {
 		return errors.New("transfers were wrong, or failed with no fault")
+	}
+	switch cuts, failures := t.faults.tally(cutLink); {
+	case cuts == 0:
+		return errors.New("the link was never cut; give a longer -length")
+	case failures > 0:
+		return fmt.Errorf("%d transfers failed when the link was cut", failures)
 	}
 	return nil
 }

@@ -1,29 +1,52 @@
 package main
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"os/exec"
 	"regexp"
 	"slices"
-	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
 )
 
 func tunnelSuite(flags *flag.FlagSet) func(*lab) error {
 	rounds := flags.Int("rounds", 3, "how often to measure each figure")
 	only := flags.String("workloads", "", "run only the workloads that match this regular expression")
 	who := flags.String("tunnels", "", "run only the tunnels that match this regular expression")
+	before := flags.String("before", "", "also measure this hvym binary, in rows of its own")
+	serial := flags.Bool("serial", false, "measure one tunnel at a time on rate-limited networks too")
 	return func(l *lab) error {
-		r := &results{figures: map[cell][]float64{}}
+		if _, err := exec.LookPath(*before); *before != "" && err != nil {
+			return fmt.Errorf("-before: %w", err)
+		}
+		r := newResults()
 		for _, w := range workloads {
 			if chosen(w.name, *only, w.needs) {
 				r.workloads = append(r.workloads, w)
 			}
 		}
-		for _, c := range contenders {
-			if chosen(c.name, *who, c.needs) {
+		if isLossy := func(w workload) bool { return w.lossy }; slices.ContainsFunc(r.workloads, isLossy) {
+			if inOwnNamespace() {
+				if err := prepareNamespace(l); err != nil {
+					return err
+				}
+			} else if err := checkLossyLink(l); err != nil {
+				fmt.Printf("Left out the lossy workloads: %v.\nThey need root, /dev/net/tun, the ip command, and a kernel with BBR.\n\n", err)
+				r.workloads = slices.DeleteFunc(r.workloads, isLossy)
+			} else {
+				return rerunInOwnNamespace(l)
+			}
+		}
+		for _, c := range contenders(*before) {
+			if slices.ContainsFunc(r.workloads, c.takesPartIn) && chosen(c.name, *who, c.needs) {
 				r.contenders = append(r.contenders, c)
 			}
+		}
+		if len(r.contenders) == 0 {
+			return errors.New("there is nothing to measure; check -workloads and -tunnels")
 		}
 		o, err := startOrigin()
 		if err != nil {
@@ -31,10 +54,16 @@ func tunnelSuite(flags *flag.FlagSet) func(*lab) error {
 		}
 		defer func() { _ = o.Close() }()
 		for round := range *rounds {
-			progress("round %d of %d", round+1, *rounds)
-			if err := r.measureRound(l, o); err != nil {
-				return err
+			started := time.Now()
+			for _, w := range r.workloads {
+				progress("round %d of %d: %s", round+1, *rounds, w.name)
+				for _, group := range takeTurns(r.contenders, w, *serial) {
+					if err := l.measure(group, o, w, r); err != nil {
+						return err
+					}
+				}
 			}
+			progress("round %d took %s", round+1, time.Since(started).Round(time.Second))
 		}
 		r.print()
 		return nil
@@ -55,117 +84,59 @@ func chosen(name, pattern string, needs []string) bool {
 	return true
 }
 
-type cell struct{ contender, workload string }
-
-type results struct {
-	workloads  []workload
-	contenders []contender
-	figures    map[cell][]float64
+// takeTurns splits those who run w into groups, which are measured one after another.
+// Where the processor sets the figure, each is alone. On a rate-limited network there are two groups, to save time,
+// and each member has a network of its own. Neighbouring rows are kept apart, and so are hvym's two tunnels.
+func takeTurns(all []contender, w workload, serial bool) [][]contender {
+	var groups [][]contender
+	for i, c := range slices.DeleteFunc(slices.Clone(all), func(c contender) bool { return !c.takesPartIn(w) }) {
+		if i >= 2 && w.isRateLimited() && !serial {
+			groups[i%2] = append(groups[i%2], c)
+		} else {
+			groups = append(groups, []contender{c})
+		}
+	}
+	return groups
 }
 
-// measureRound lets the contenders take turns at each workload, so that they share the machine's moods.
-func (r *results) measureRound(l *lab, o *origin) error {
-	for _, w := range r.workloads {
-		for _, c := range r.contenders {
-			if c.name == direct && w.name == "stall" {
-				continue // it has no processes
-			}
-			if c.name == hvymInspected && w.name != "rps" {
-				continue
-			}
-			s, err := l.open(c, o, w.path)
-			if err != nil {
-				return fmt.Errorf("starting %s: %w", c.name, err)
-			}
-			figure, err := w.measure(s)
-			s.close()
-			if err != nil {
-				return fmt.Errorf("%s, %s: %w", c.name, w.name, err)
-			}
-			r.figures[cell{c.name, w.name}] = append(r.figures[cell{c.name, w.name}], figure)
+// measure adds one figure of w to r for each member of group. None starts or stops while another is measured.
+func (l *lab) measure(group []contender, o *origin, w workload, r *results) error {
+	sites, figures := make([]*site, len(group)), make([]float64, len(group))
+	forEach := func(do func(i int) error) error {
+		var all errgroup.Group
+		for i, c := range group {
+			all.Go(func() error {
+				if err := do(i); err != nil {
+					return fmt.Errorf("%s, %s: %w", c.name, w.name, err)
+				}
+				return nil
+			})
 		}
+		return all.Wait()
+	}
+	defer func() {
+		for _, s := range sites {
+			if s != nil {
+				s.close()
+			}
+		}
+	}()
+	if err := forEach(func(i int) (err error) {
+		sites[i], err = l.open(group[i], o, w)
+		return err
+	}); err != nil {
+		return fmt.Errorf("starting %w", err)
+	}
+	if err := forEach(func(i int) (err error) {
+		figures[i], err = w.measure(sites[i])
+		return err
+	}); err != nil {
+		return err
+	}
+	for i, c := range group {
+		at := cell{c.name, w.name}
+		r.figures[at] = append(r.figures[at], figures[i])
+		r.growth[at] = append(r.growth[at], float64(sites[i].growth))
 	}
 	return nil
-}
-
-func (r *results) figure(contender string, w workload) float64 {
-	return median(r.figures[cell{contender, w.name}])
-}
-
-func (r *results) print() {
-	header := []string{""}
-	for _, w := range r.workloads {
-		header = append(header, w.name+", "+w.unit)
-	}
-	printHeader(header...)
-	for _, c := range r.contenders {
-		row := []string{c.name}
-		for _, w := range r.workloads {
-			row = append(row, short(r.figure(c.name, w)))
-		}
-		printRow(row...)
-	}
-	if !slices.ContainsFunc(r.contenders, contender.isPeer) {
-		return
-	}
-	fmt.Println()
-	printHeader("", "HTTP tunnel", "target", "TCP tunnel", "target")
-	for _, w := range r.workloads {
-		printRow(slices.Concat([]string{w.name}, r.judge(hvymHTTP, w, w.http), r.judge(hvymTCP, w, w.tcp))...)
-	}
-}
-
-// judge returns the cells that hold a contender's ratio against its target.
-func (r *results) judge(name string, w workload, t target) []string {
-	peer := t.peer
-	if peer == "" {
-		peer = r.best(w)
-	}
-	ours, theirs := r.figure(name, w), r.figure(peer, w)
-	if ours == 0 || theirs == 0 {
-		return []string{"", ""}
-	}
-	ratio := ours / theirs
-	goal, met := fmt.Sprintf("≥ %g", t.ratio), ratio >= t.ratio
-	if w.lessIsMore {
-		goal, met = fmt.Sprintf("≤ %g", t.ratio), ratio <= t.ratio
-	}
-	if !met {
-		goal += ", missed"
-	}
-	return []string{fmt.Sprintf("%.2f × %s", ratio, peer), goal}
-}
-
-func (r *results) best(w workload) (name string) {
-	for _, c := range r.contenders {
-		if c.isPeer() && (name == "" || (r.figure(c.name, w) < r.figure(name, w)) == w.lessIsMore) {
-			name = c.name
-		}
-	}
-	return name
-}
-
-func median(values []float64) float64 {
-	if len(values) == 0 {
-		return 0
-	}
-	sorted := slices.Sorted(slices.Values(values))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
-}
-
-func short(figure float64) string {
-	switch {
-	case figure == 0:
-		return ""
-	case figure < 100:
-		return fmt.Sprintf("%.1f", figure)
-	}
-	return fmt.Sprintf("%.0f", figure)
-}
-
-func printRow(cells ...string) { fmt.Println("| " + strings.Join(cells, " | ") + " |") }
-
-func printHeader(cells ...string) {
-	printRow(cells...)
-	printRow(slices.Repeat([]string{"---"}, len(cells))...)
 }

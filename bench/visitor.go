@@ -71,13 +71,19 @@ func (v *visitor) timeSmallRequest() (time.Duration, error) {
 }
 
 // download returns how many bytes arrived before the visitor's time was up.
-func (v *visitor) download() (int64, error) {
+func (v *visitor) download() (int64, error) { return v.downloadAfter(0) }
+
+// downloadAfter is download, but does not count what arrives during warmUp.
+func (v *visitor) downloadAfter(warmUp time.Duration) (int64, error) {
+	started := time.Now()
 	body, err := v.get("/down")
 	var total int64
 	for buffer := make([]byte, len(noise)); err == nil; {
 		var n int
 		n, err = body.Read(buffer)
-		total += int64(n)
+		if time.Since(started) >= warmUp {
+			total += int64(n)
+		}
 	}
 	return total, unlessTimeIsUp(err)
 }
