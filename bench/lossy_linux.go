@@ -81,19 +81,19 @@ func (k *lossyLink) movePackets() {
 	buffer := make([]byte, lossyMTU)
 	tick := unix.NsecToTimespec(lossyTick.Nanoseconds())
 	for !k.closing.Load() {
-		now := time.Now()
 		// Rounding to the nearest tick keeps the average delay right.
-		toRelay.deliver(now.Add(lossyTick/2), write)
-		toClient.deliver(now.Add(lossyTick/2), write)
+		due := time.Now().Add(lossyTick / 2)
+		toRelay.deliver(due, write)
+		toClient.deliver(due, write)
 		for {
 			n, err := unix.Read(k.device, buffer)
 			if err != nil {
 				break
 			}
 			if port, ok := swapAddresses(buffer[:n]); ok && port == k.relayPort {
-				toRelay.send(buffer[:n], now)
+				toRelay.send(buffer[:n], time.Now())
 			} else if ok {
-				toClient.send(buffer[:n], now)
+				toClient.send(buffer[:n], time.Now())
 			}
 		}
 		_ = unix.Nanosleep(&tick, nil)

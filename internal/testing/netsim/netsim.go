@@ -30,7 +30,7 @@ type Options struct {
 	// Zero means no limit.
 	Rate int64
 	// Queue is how many bytes may wait for their turn at Rate before senders
-	// are held back. Zero means 64 KiB.
+	// are held back. All connections share it too. Zero means 64 KiB.
 	Queue int
 }
 
