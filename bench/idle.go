@@ -124,7 +124,7 @@ func (c *crowd) add(l *lab, port string, relay identity.Address, o *origin) erro
 	}
 	key := identity.GenerateKey()
 	member, err := client.New(client.Options{
-		Relay: url, RelayAddress: relay, Key: key,
+		Relay: url, RelayAddress: relay, Key: key, ResumeWindow: tunnel.DefaultResumeWindow,
 		Services: []client.Service{{Name: tunnel.DefaultService, Backend: &forward.Config{Target: service}}},
 		OnEvent: func(e client.Event) {
 			if e.Kind == client.Online {

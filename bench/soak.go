@@ -73,7 +73,7 @@ func (s *soak) open() (stop func(), err error) {
 	web, webErr := local.Parse(s.traffic.origin)
 	raw, rawErr := local.Parse("tcp://" + s.traffic.origin)
 	c, err := client.New(client.Options{
-		Relay: url, Key: key, TokenTTL: 10 * time.Second, // so that renewals are part of it
+		Relay: url, Key: key, ResumeWindow: tunnel.DefaultResumeWindow, TokenTTL: 10 * time.Second, // so that renewals are part of it
 		Services: []client.Service{{Name: tunnel.DefaultService, Backend: &forward.Config{Target: web}}, {Name: "raw", Backend: &forward.Config{Target: raw}}},
 	})
 	if err = errors.Join(urlErr, webErr, rawErr, err); err == nil {

@@ -22,8 +22,9 @@ const (
 	// DefaultResumeWindow is how long a link waits for a connection in place of one that is lost.
 	DefaultResumeWindow = 30 * time.Second
 
-	// AttachHeader marks the upgrade of a connection that joins an existing link, and so needs no room for a new one.
-	AttachHeader = "Hvym-Attach"
+	// AttachHeader marks the upgrade of a connection that joins an existing link, and so needs no room for a new
+	// one. It lacks the prefix Hvym-, which a relay takes for the sign of a proxy.
+	AttachHeader = "Attach-To-Link"
 
 	// The ALPN names of the inner TLS, besides Subprotocol.
 	protocolResumable = Subprotocol + "+resume" // a new link that can resume

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -13,6 +14,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"heavymeta.art/hvym/internal/testing/netsim"
 	"heavymeta.art/hvym/internal/testing/testneed"
 )
 
@@ -141,6 +143,19 @@ func TestPrivateRefusesWhatCannotApply(t *testing.T) {
 
 func TestSSHLogsInThroughAPrivateService(t *testing.T) {
 	t.Parallel()
+	address, login := startSSH(t)
+	r := newUser(t).serve(t, 0)
+	_, friend, route := offerPrivately(t, address, "--relay", r.url)
+	cmd := login(binaryPath(t)+" tunnel dial "+route+" --relay "+r.url, "tr a-z A-Z")
+	cmd.Env, cmd.Stdin = friend.command(t).Env, strings.NewReader("logged in")
+	session := startProcess(t, cmd)
+	session.wantExit(t, 0)
+	wantText(t, session.stdout.String(), "LOGGED IN")
+}
+
+// startSSH starts a real sshd, and returns its address and what makes an ssh that logs in to it.
+func startSSH(t *testing.T) (string, func(proxyCommand, remoteCommand string) *exec.Cmd) {
+	t.Helper()
 	sshd, err := exec.LookPath("sshd")
 	if err != nil {
 		sshd = testneed.Program(t, "/usr/sbin/sshd", "install openssh-server")
@@ -155,12 +170,35 @@ func TestSSHLogsInThroughAPrivateService(t *testing.T) {
 		"-o", "AuthorizedKeysFile="+key+".pub", "-o", "StrictModes=no", "-o", "PidFile=none", "-o", "PasswordAuthentication=no",
 	)).awaitOutput(t, "Server listening")
 
-	r := newUser(t).serve(t, 0)
-	_, friend, route := offerPrivately(t, address, "--relay", r.url)
-	cmd := exec.Command(ssh, "-F", os.DevNull, "-i", key, "-o", "BatchMode=yes", "-o", "IdentityAgent=none", "-o", "StrictHostKeyChecking=no",
-		"-o", "UserKnownHostsFile="+os.DevNull, "-o", "ProxyCommand="+binaryPath(t)+" tunnel dial "+route+" --relay "+r.url, "home", "tr a-z A-Z")
-	cmd.Env, cmd.Stdin = friend.command(t).Env, strings.NewReader("logged in")
-	login := startProcess(t, cmd)
-	login.wantExit(t, 0)
-	wantText(t, login.stdout.String(), "LOGGED IN")
+	return address, func(proxyCommand, remoteCommand string) *exec.Cmd {
+		return exec.Command(ssh, "-F", os.DevNull, "-i", key, "-o", "BatchMode=yes", "-o", "IdentityAgent=none", "-o", "StrictHostKeyChecking=no",
+			"-o", "UserKnownHostsFile="+os.DevNull, "-o", "ProxyCommand="+proxyCommand, "home", remoteCommand)
+	}
+}
+
+// Both clients lose their connections in silence, as when their networks change.
+func TestAnSSHSessionOutlivesTheLinksOfBothEnds(t *testing.T) {
+	t.Parallel()
+	address, login := startSSH(t)
+	port := reservePorts(t, 1)
+	newUser(t).serve(t, port)
+	network := startNetwork(t, loopback(port), netsim.Options{})
+	via := "ws://" + network.Addr()
+	_, friend, route := offerPrivately(t, address, "--relay", via)
+	in, typed, err := os.Pipe()
+	check(t, err)
+	defer in.Close()
+	cmd := login(binaryPath(t)+" tunnel dial "+route+" --relay "+via, "cat")
+	cmd.Env, cmd.Stdin = friend.command(t).Env, in
+	session := startProcess(t, cmd)
+
+	for i, interrupt := range []func(){func() {}, network.Cut, network.Freeze} {
+		interrupt()
+		send(t, typed, fmt.Sprintln("line", i))
+		session.awaitOutput(t, fmt.Sprint("line ", i))
+	}
+	check(t, typed.Close())
+	if session.wantExit(t, 0); session.stdout.String() != "line 0\nline 1\nline 2\n" {
+		t.Errorf("the session printed %q", session.stdout.String())
+	}
 }

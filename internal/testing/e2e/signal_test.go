@@ -30,7 +30,7 @@ func eachEnd(t *testing.T, grace string, test func(*testing.T, busy)) {
 			args := []string{"--port", portOf(serveHTTP(t, halves(b.release))), "--grace", grace}
 			var r relayProcess
 			if end != "embedded" {
-				r = newUser(t).serve(t, 0, "--grace", grace)
+				r = newUser(t).serve(t, 0, "--grace", grace, "--resume-window", "200ms")
 				args = append(args, "--relay", r.url)
 			}
 			b.stopping = newUser(t).up(t, args...)

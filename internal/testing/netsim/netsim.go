@@ -75,6 +75,13 @@ func (f *Forwarder) Addr() string { return f.listener.Addr().String() }
 // Accepted counts the connections made so far.
 func (f *Forwarder) Accepted() int { return int(f.accepted.Load()) }
 
+// Open counts the connections that have not ended.
+func (f *Forwarder) Open() int {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return len(f.flows)
+}
+
 // Carried counts the bytes delivered to the target and from it.
 func (f *Forwarder) Carried() (up, down int64) {
 	return f.up.carried.Load(), f.down.carried.Load()

@@ -113,6 +113,9 @@ func (l *Link) Suspension() (resumed <-chan struct{}, cause error) {
 // Changes signals that Suspension may have changed. It is for one receiver.
 func (l *Link) Changes() <-chan struct{} { return l.changes }
 
+// SetIdleWindow says how long a relay waits for a link that has no stream in use. At first it does not wait.
+func (l *Link) SetIdleWindow(window time.Duration) { l.idleWindow.Store(int64(window)) }
+
 // StopResuming makes the loss of a connection end the link, as it should once either end is stopping.
 func (l *Link) StopResuming() {
 	l.lastConnection.Store(true)
@@ -149,7 +152,10 @@ func (ln *lane) review() {
 	ln.mu.Lock()
 	defer ln.mu.Unlock()
 	pending, lost := ln.conn.State()
-	replacing := errors.Is(lost, resume.ErrSuperseded)
+	replacing, window := errors.Is(lost, resume.ErrSuperseded), l.config.ResumeWindow
+	if isMain && !l.isClient && !inUse && !replacing {
+		window = min(window, time.Duration(l.idleWindow.Load()))
+	}
 	switch {
 	case lost == nil:
 		ln.lost, ln.active = nil, true
@@ -165,14 +171,12 @@ func (ln *lane) review() {
 	case l.lastConnection.Load() && (isMain || !replacing):
 		go l.fail(describeLoss(lost))
 	case ln.expiry != nil: // it is waiting already
-	case isMain && !l.isClient && !inUse && !replacing:
+	case window == 0:
 		go l.fail(describeLoss(lost)) // there is nothing to save, and the client simply makes a new link
 	default:
 		cause := describeLoss(lost)
 		ln.lost, ln.restored = cause, make(chan struct{})
-		ln.expiry = time.AfterFunc(l.config.ResumeWindow, func() {
-			l.fail(fmt.Errorf("%w, and was not restored within %v", cause, l.config.ResumeWindow))
-		})
+		ln.expiry = time.AfterFunc(window, func() { l.fail(fmt.Errorf("%w, and was not restored within %v", cause, window)) })
 		ln.askForConnection()
 	}
 	if isMain {

@@ -79,6 +79,7 @@ type Link struct {
 
 	controlBacklog atomic.Int64 // control bytes received and not yet read
 	lastConnection atomic.Bool  // see StopResuming
+	idleWindow     atomic.Int64
 
 	mu               sync.Mutex
 	lanes            [MaxLanes]*lane // the first is main; the others are nil until used

@@ -206,6 +206,9 @@ func (s *clientLink) bind(m tunnel.Message) (string, *tunnel.Refusal) {
 	url, refusal := s.client.Bind(backend.binding)
 	if refusal == nil {
 		s.bound[m.Service] = backend
+		if m.Kind == tunnel.TCP { // its port closes with the link, and visitors would be refused instead of waiting
+			s.link.SetIdleWindow(s.relay.options.Limits.ReconnectWait)
+		}
 	}
 	return url, refusal
 }
