@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/identity/keyfile"
@@ -17,14 +18,23 @@ type Key identity.Key
 // GenerateKey returns a new random key. A tunnel's URL follows from its key, so keep [Key.Secret] to keep the URL.
 func GenerateKey() Key { return Key(identity.GenerateKey()) }
 
-// ParseKey reads an S... secret, a seed in hex, or a recovery phrase, of which it takes the first account.
+// ErrPassphrase means that a key is protected, and that HVYM_PASSPHRASE is unset or does not open it.
+var ErrPassphrase = errors.New("set HVYM_PASSPHRASE to the key's passphrase")
+
+// ParseKey reads a key in any form that `hvym key import` does, such as an S... secret, a seed in
+// hex, or a recovery phrase, of which it takes the first account. It opens an encrypted
+// key with the passphrase in HVYM_PASSPHRASE, or else returns [ErrPassphrase].
 func ParseKey(text string) (Key, error) {
-	key, err := keyfile.Parse(text, nil)
-	return Key(key), err
+	file, err := keyfile.Read(strings.NewReader(text))
+	if err != nil {
+		return Key{}, err
+	}
+	return unlockKey(keystore.Entry{File: file})
 }
 
 // LoadKey finds a key as the command's --key does: the stored key of that name, such as
 // "default", or else the file at that path. Stored keys are in HVYM_HOME if that is set.
+// It opens a protected key as [ParseKey] does, and never prompts.
 func LoadKey(nameOrPath string) (Key, error) {
 	if nameOrPath == "" {
 		return Key{}, errors.New(`no key is named; give the name of a stored key, such as "default", or a path`)
@@ -33,7 +43,18 @@ func LoadKey(nameOrPath string) (Key, error) {
 	if home, err := keystore.Home(os.Getenv); err == nil {
 		stored = keystore.New(home)
 	}
-	key, _, err := keystore.Find(stored, nameOrPath)
+	entry, err := keystore.Find(stored, nameOrPath)
+	if err != nil {
+		return Key{}, err
+	}
+	return unlockKey(entry)
+}
+
+func unlockKey(entry keystore.Entry) (Key, error) {
+	key, err := entry.Key(func() (string, error) { return os.Getenv("HVYM_PASSPHRASE"), nil })
+	if errors.Is(err, keyfile.ErrPassphraseNeeded) || errors.Is(err, keyfile.ErrWrongPassphrase) {
+		err = fmt.Errorf("%w; %w", err, ErrPassphrase)
+	}
 	return Key(key), err
 }
 

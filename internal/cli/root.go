@@ -152,6 +152,9 @@ func applyConventions(a *command.App, cmd *cobra.Command) {
 		if err := a.CheckUnread(cmd); err != nil {
 			return err
 		}
+		if err := a.ReserveStdin(cmd); err != nil {
+			return err
+		}
 		args, err := a.ResolvePathArguments(args)
 		if err != nil {
 			return err

@@ -22,7 +22,7 @@ var ErrNotSecret = errors.New("not a Stellar secret key")
 
 // A Key is a Stellar secret key. It is immutable and safe to copy and share.
 // It cannot be compared or marshalled, and prints as its address; only Secret
-// and Signer give the secret out. The zero Key is none, and panics if it signs.
+// and Signer give the secret out. The zero Key stands for no key, and using it to sign panics.
 type Key struct {
 	// A function hides the bytes even from fmt's reflection on a struct that
 	// holds a Key in an unexported field.
@@ -87,10 +87,10 @@ func newKey(seed []byte) Key {
 	}
 }
 
-// IsZero reports whether k is no key.
+// IsZero reports whether k is the zero Key, which stands for none.
 func (k Key) IsZero() bool { return k.private == nil }
 
-// Address returns the public half.
+// Address returns the key's public address.
 func (k Key) Address() Address { return k.address }
 
 // Sign returns the Ed25519 signature of message.
@@ -104,7 +104,7 @@ func (k Key) Secret() string {
 	return strkey.MustEncode(strkey.VersionByteSeed, k.private().Seed())
 }
 
-// Format prints the address under every verb.
+// Format prints only the address, whatever the fmt verb.
 func (k Key) Format(f fmt.State, _ rune) {
 	_, _ = io.WriteString(f, "Key("+k.address.String()+")")
 }

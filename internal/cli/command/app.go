@@ -8,16 +8,15 @@ package command
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"sync"
 	"syscall"
 
 	"heavymeta.art/hvym/internal/agent/folder"
 	"heavymeta.art/hvym/internal/cli/settings"
+	"heavymeta.art/hvym/internal/identity/keystore"
 )
 
 // Process is what a run takes from the operating system.
@@ -45,6 +44,8 @@ type App struct {
 
 	SecretFiles []folder.Secret // the files with secrets that this run has read
 
+	keys        keyInput
+	screen      io.Writer // the real stderr, for prompts, even while a command holds its messages back
 	environ     []string
 	configFlag  string
 	pipedConfig *settings.File
@@ -58,6 +59,7 @@ func NewApp(p Process, version string) *App {
 		Stdout:  &Output{W: p.Stdout},
 		Stderr:  &Output{W: p.Stderr},
 		Getenv:  p.Getenv,
+		screen:  p.Stderr,
 		environ: p.Environ,
 		Version: version,
 		Sources: map[string]string{},
@@ -76,13 +78,15 @@ func UntilInterrupted(ctx context.Context) (context.Context, context.CancelFunc)
 }
 
 // Home returns the directory that holds all of hvym's files. It may not exist yet.
-func (a *App) Home() (string, error) {
-	if dir := a.Getenv("HVYM_HOME"); dir != "" {
-		return a.AbsolutePath(dir)
+func (a *App) Home() (home string, err error) {
+	chosen := a.Getenv("HVYM_HOME")
+	if chosen != "" {
+		if chosen, err = a.ResolvePath("", chosen); err != nil {
+			return "", err
+		}
 	}
-	dir, err := os.UserConfigDir()
-	if err != nil {
-		return "", WithHint(fmt.Errorf("there is no place for keys and settings: %w", err), "set HVYM_HOME to a directory")
+	if home, err = keystore.Home(func(string) string { return chosen }); err != nil {
+		return "", WithHint(err, "set HVYM_HOME to a directory")
 	}
-	return filepath.Join(dir, "hvym"), nil
+	return home, nil
 }

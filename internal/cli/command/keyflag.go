@@ -3,6 +3,7 @@ package command
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"strings"
@@ -12,7 +13,6 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/identity/keyfile"
 	"heavymeta.art/hvym/internal/identity/keystore"
-	"heavymeta.art/hvym/internal/text/textin"
 )
 
 const (
@@ -31,7 +31,7 @@ type KeyChoice struct {
 	Created  bool   // this run made the key
 }
 
-// KeyFlag adds --key to a command that acts as the user.
+// KeyFlag adds --key and --passphrase-file to a command that acts as the user.
 func (a *App) KeyFlag(cmd *cobra.Command) *KeyChoice {
 	return a.addKeyFlag(cmd, "key", DefaultKeyName)
 }
@@ -44,9 +44,10 @@ func (a *App) RelayKeyFlag(cmd *cobra.Command) *KeyChoice {
 
 func (a *App) addKeyFlag(cmd *cobra.Command, settingName, fallback string) *KeyChoice {
 	k := &KeyChoice{app: a, cmd: cmd, fallback: fallback}
-	usage := fmt.Sprintf("stored key or key file (default: $%s, else %q)", secretVariable, fallback)
+	usage := fmt.Sprintf("stored key, key file, or - for stdin (default: $%s, else %q)", secretVariable, fallback)
 	ParsedFlag(cmd, &k.Chosen, "key", KeyKind, "", usage, ParseKeyChoice)
 	UseSettings(cmd, settingName)
+	a.PassphraseFlag(cmd)
 	Must(cmd.RegisterFlagCompletionFunc("key", func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
 		return a.KeyNames(), cobra.ShellCompDirectiveDefault
 	}))
@@ -67,21 +68,50 @@ func ParseKeyChoice(text string) (string, error) {
 
 // Load returns the key from --key, else HVYM_SECRET, else the key setting, else the stored fallback.
 func (k *KeyChoice) Load() (identity.Key, error) {
+	entry, err := k.open()
+	if err != nil {
+		return identity.Key{}, k.explain(err)
+	}
+	key, err := k.app.Unlock(entry)
+	return key, k.explain(err)
+}
+
+// Address returns the address of the key that Load would. A stored key needs no passphrase for that.
+func (k *KeyChoice) Address() (identity.Address, error) {
+	entry, err := k.open()
+	if err != nil {
+		return identity.Address{}, k.explain(err)
+	}
+	if address, err := entry.Address(); !errors.Is(err, keyfile.ErrPassphraseNeeded) {
+		return address, k.explain(err)
+	}
+	key, err := k.app.Unlock(entry)
+	return key.Address(), k.explain(err)
+}
+
+func (k *KeyChoice) open() (keystore.Entry, error) {
 	switch variable := k.SecretSource(); {
 	case variable != "":
-		key, err := identity.ParseSecret(textin.Value(k.app.Getenv(variable)))
-		if err != nil {
-			return key, WithHint(fmt.Errorf("%s: %w", variable, err), "set it to an S... secret, or unset it")
-		}
-		return key, nil
+		return readEntry(variable, strings.NewReader(k.app.Getenv(variable)))
 	case k.Chosen == "":
-		return k.app.StoredKey(k.fallback)
+		return k.app.StoredEntry(k.fallback)
 	}
-	key, err := k.app.NamedKey(k.Chosen)
-	if source := k.app.SettingSource("key"); err != nil && source != "" {
-		err = fmt.Errorf("%w (chosen by %s)", err, source)
+	return k.app.namedEntry("key", k.Chosen)
+}
+
+// explain adds to err which variable or setting chose the key. err may be nil.
+func (k *KeyChoice) explain(err error) error {
+	_, hasHint := errors.AsType[HintError](err)
+	switch source := k.app.SettingSource("key"); {
+	case err == nil:
+	case k.SecretSource() != "":
+		if !hasHint && !errors.Is(err, keyfile.ErrWrongPassphrase) {
+			return WithHint(err, "set it to an S... secret, or unset it")
+		}
+	case source != "":
+		return fmt.Errorf("%w (chosen by %s)", err, source)
 	}
-	return key, err
+	return err
 }
 
 // LoadOrCreate is Load, but makes the fallback key on first use and says so.
@@ -94,12 +124,19 @@ func (k *KeyChoice) LoadOrCreate() (identity.Key, error) {
 	if err != nil {
 		return identity.Key{}, err
 	}
-	key, created, err := store.LoadOrCreate(k.fallback)
-	k.app.NoteSecret(store.Path(k.fallback))
-	if k.Created = created; created {
-		k.app.Notef("Created the key %q in %s", k.fallback, store.Path(k.fallback))
+	var passphrase keystore.Passphrase
+	if k.app.HasPassphrase() {
+		passphrase = func() (string, error) { return k.app.NewPassphrase("the new key") }
 	}
-	return key, err
+	entry, created, err := store.OpenOrCreate(k.fallback, passphrase)
+	if err != nil {
+		return identity.Key{}, err
+	}
+	k.app.NoteSecret(entry.Source)
+	if k.Created = created; created {
+		k.app.Notef("Created the key %q in %s", k.fallback, entry.Source)
+	}
+	return k.app.Unlock(entry)
 }
 
 // SecretSource names the variable that holds the key, or is "" if none does.
@@ -114,40 +151,71 @@ func (k *KeyChoice) SecretSource() string {
 	return ""
 }
 
-// NamedKey reads the stored key of that name, or else the file.
-func (a *App) NamedKey(nameOrPath string) (identity.Key, error) {
-	if keystore.CheckName(nameOrPath) == nil {
-		key, err := a.StoredKey(nameOrPath)
-		_, homeErr := a.Home()
-		notStored := homeErr != nil || errors.Is(err, keystore.ErrNoKey)
-		if !notStored || !FileExists(nameOrPath) {
-			return key, err
-		}
-	}
-	a.NoteSecret(nameOrPath)
-	key, err := keyfile.Read(nameOrPath, nil)
-	if errors.Is(err, fs.ErrNotExist) {
-		err = WithHint(err, "check the path, or name a key from `hvym key list`")
-	}
-	return key, err
-}
-
-// StoredKey reads the stored key of that name.
-func (a *App) StoredKey(name string) (identity.Key, error) {
-	store, err := a.Keystore()
+// NamedKey returns the key that a flag names: the stored key of that name, else the file, or stdin for "-".
+func (a *App) NamedKey(flag, nameOrPath string) (identity.Key, error) {
+	entry, err := a.namedEntry(flag, nameOrPath)
 	if err != nil {
 		return identity.Key{}, err
 	}
-	a.NoteSecret(store.Path(name))
-	key, err := store.Load(name)
-	if errors.Is(err, keystore.ErrNoKey) {
-		hint := fmt.Sprintf("make it with `hvym key new %s`, or `hvym key import %[1]s`", name)
-		if names := a.KeyNames(); len(names) > 0 {
-			hint += "; stored keys: " + strings.Join(names, ", ")
-		}
-		err = WithHint(err, "%s", hint)
+	return a.Unlock(entry)
+}
+
+func (a *App) namedEntry(flag, nameOrPath string) (keystore.Entry, error) {
+	if nameOrPath == "-" {
+		return a.StdinEntry(flag)
 	}
-	return key, err
+	store, homeErr := a.Keystore() // a file needs no home
+	entry, err := keystore.Find(store, nameOrPath)
+	a.NoteSecret(entry.Source)
+	if errors.Is(err, fs.ErrNotExist) {
+		if homeErr != nil && keystore.CheckName(nameOrPath) == nil {
+			return entry, homeErr
+		}
+		return entry, WithHint(err, "check the path, or name a key from `hvym key list`")
+	}
+	return entry, a.explainMissingKey(err, nameOrPath)
+}
+
+// StdinEntry reads a key from stdin, or asks for it if stdin is a terminal. flag is the flag that takes the key, if any.
+func (a *App) StdinEntry(flag string) (keystore.Entry, error) {
+	if !IsTerminal(a.Stdin) {
+		return readEntry("stdin", a.stdinFor(flag))
+	}
+	text, err := a.askHidden("Secret key, seed or recovery phrase (hidden): ", keyfile.MayContinue)
+	if err != nil {
+		return keystore.Entry{}, err
+	}
+	return readEntry("stdin", strings.NewReader(text))
+}
+
+func readEntry(source string, r io.Reader) (keystore.Entry, error) {
+	file, err := keyfile.Read(r)
+	if err != nil {
+		err = fmt.Errorf("%s: %w", source, err)
+	}
+	return keystore.Entry{File: file, Source: source}, err
+}
+
+// StoredEntry reads the file of the stored key of that name.
+func (a *App) StoredEntry(name string) (keystore.Entry, error) {
+	store, err := a.Keystore()
+	if err != nil {
+		return keystore.Entry{}, err
+	}
+	entry, err := store.Open(name)
+	a.NoteSecret(entry.Source)
+	return entry, a.explainMissingKey(err, name)
+}
+
+func (a *App) explainMissingKey(err error, name string) error {
+	if !errors.Is(err, keystore.ErrNoKey) {
+		return err
+	}
+	hint := fmt.Sprintf("make it with `hvym key new %s`, or `hvym key import %[1]s`", name)
+	if names := a.KeyNames(); len(names) > 0 {
+		hint += "; stored keys: " + strings.Join(names, ", ")
+	}
+	return WithHint(err, "%s", hint)
 }
 
 // Keystore opens the keys and pinned relays in hvym's home.

@@ -4,11 +4,11 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 
-	"golang.org/x/term"
+	"heavymeta.art/hvym/internal/text/hiddeninput"
+	"heavymeta.art/hvym/internal/text/printable"
 )
 
 // CanAsk reports whether someone would see a question and could answer it.
@@ -23,26 +23,36 @@ func (a *App) AskYesNo(question string) bool {
 	return word == "y" || word == "yes"
 }
 
-// AskSecret reads a line from the terminal without showing it. Raw mode makes
-// Ctrl-C an ordinary key, so that the terminal is restored then too.
-func (a *App) AskSecret(prompt string) (string, error) {
-	file, ok := a.Stdin.(*os.File)
-	if !ok {
-		return "", errors.New("there is no terminal to ask on")
-	}
-	state, err := term.MakeRaw(int(file.Fd()))
+// AskSecret reads a line from the terminal without showing it. A paste of several lines is returned whole.
+func (a *App) AskSecret(prompt string) (string, error) { return a.askHidden(prompt, nil) }
+
+func (a *App) askHidden(prompt string, mayContinue func(string) bool) (string, error) {
+	keyboard, release, err := a.openKeyboard()
 	if err != nil {
 		return "", err
 	}
-	defer func() { _ = term.Restore(int(file.Fd()), state) }()
+	defer release()
+	return hiddeninput.Read(keyboard, a.screen, printable.Text(prompt), mayContinue)
+}
 
-	secret, err := term.NewTerminal(struct {
-		io.Reader
-		io.Writer
-	}{file, a.Stderr}, "").ReadPassword(prompt)
-	if errors.Is(err, io.EOF) {
-		_, _ = io.WriteString(a.Stderr, "\r\n")
-		return "", errors.New("cancelled")
+// canAskSecret is CanAsk, but also holds when stdin is a pipe and the process has a terminal.
+func (a *App) canAskSecret() bool {
+	_, release, err := a.openKeyboard()
+	if err != nil {
+		return false
 	}
-	return secret, err
+	release()
+	return IsTerminal(a.screen)
+}
+
+func (a *App) openKeyboard() (keyboard *os.File, release func(), err error) {
+	if file, ok := a.Stdin.(*os.File); ok && IsTerminal(file) {
+		return file, func() {}, nil
+	}
+	if IsTerminal(a.screen) {
+		if keyboard, err = hiddeninput.OpenKeyboard(); err == nil {
+			return keyboard, func() { _ = keyboard.Close() }, nil
+		}
+	}
+	return nil, nil, errors.New("there is no terminal to ask on")
 }

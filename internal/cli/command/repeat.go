@@ -29,7 +29,7 @@ var (
 	overridableKinds = []string{"bool", "DURATION", "TIME", "SIZE"}
 	// overridableFlags say how to act, and have no config key.
 	overridableFlags = []string{
-		"type", "scheme", "method", "reason", "protocol", "inspect", "host-header", "host", "resolver",
+		"type", "scheme", "method", "reason", "protocol", "inspect", "host-header", "host", "resolver", passphraseFlag,
 		"redis-ca", "redis-cert", "redis-key", "redis-password-file", "redis-sentinel-user", "redis-sentinel-password-file",
 	}
 )

@@ -17,8 +17,6 @@ import (
 	"heavymeta.art/hvym/internal/cli/relayflags"
 	"heavymeta.art/hvym/internal/cli/settings"
 	"heavymeta.art/hvym/internal/cli/tunnelconfig"
-	"heavymeta.art/hvym/internal/identity"
-	"heavymeta.art/hvym/internal/identity/keystore"
 	"heavymeta.art/hvym/internal/tunnel/client"
 )
 
@@ -43,6 +41,7 @@ port. It changes nothing, and exits 1 if a check fails.`,
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		config := checkConfig(a, cmd) // first, since it may choose the key
 		findings := []doctor.Finding{checkKey(key, &options.Key), config}
+		findings = append(findings, checkKeyPermissions(a, key)...)
 		findings = append(findings, checkUnread(a, cmd)...)
 		if pins, err := a.Keystore(); err == nil {
 			options.Pins = pins
@@ -97,18 +96,6 @@ func checkUnread(a *command.App, cmd *cobra.Command) (findings []doctor.Finding)
 		findings = append(findings, finding)
 	}
 	return findings
-}
-
-func checkKey(choice *command.KeyChoice, key *identity.Key) doctor.Finding {
-	loaded, err := choice.Load()
-	switch {
-	case errors.Is(err, keystore.ErrNoKey) && choice.Chosen == "":
-		return doctor.Found("key", doctor.OK, "none yet; the first `hvym tunnel up` makes one")
-	case err != nil:
-		return doctor.Failure("key", err, doctor.KeyUnreadable)
-	}
-	*key = loaded
-	return doctor.Found("key", doctor.OK, "%s", loaded.Address())
 }
 
 func printFindings(a *command.App, findings []doctor.Finding, options *client.Options) error {

@@ -1,35 +1,39 @@
-// Package keycmd is `hvym key`, which makes, imports, lists and deletes stored keys. Start at [New].
+// Package keycmd is `hvym key`, which makes, imports, protects, lists and deletes stored keys. Start at [New].
 package keycmd
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/identity/keyfile"
 	"heavymeta.art/hvym/internal/identity/keystore"
 )
 
 // keyDocument is a key as --json prints it.
 type keyDocument struct {
-	Name    string `json:"name,omitempty"`
-	Address string `json:"address,omitempty"`
-	Path    string `json:"path,omitempty"`
-	Secret  string `json:"secret,omitempty"` // only from `key export`
-	Removed bool   `json:"removed,omitempty"`
-	Error   string `json:"error,omitempty"`
+	Name      string `json:"name,omitempty"`
+	Address   string `json:"address,omitempty"`
+	Path      string `json:"path,omitempty"`
+	Secret    string `json:"secret,omitempty"`    // only from `key export`
+	Encrypted string `json:"encrypted,omitempty"` // only from `key export --encrypted`
+	Protected bool   `json:"protected,omitempty"`
+	Removed   bool   `json:"removed,omitempty"`
+	Error     string `json:"error,omitempty"`
 }
 
 // New returns `hvym key`.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "key",
-		Short:   "Make, import and list keys",
+		Short:   "Make, import, protect and list keys",
 		Example: "  hvym key new\n  hvym key address",
 	}
 	cmd.AddCommand(newKeyNewCommand(a), newKeyImportCommand(a), newKeyAddressCommand(a),
-		newKeyListCommand(a), newKeyExportCommand(a), newKeyRemoveCommand(a))
+		newKeyListCommand(a), newKeyExportCommand(a), newKeyProtectCommand(a), newKeyUnprotectCommand(a), newKeyRemoveCommand(a))
 	return cmd
 }
 
@@ -53,36 +57,58 @@ func completeKeyName(a *command.App) cobra.CompletionFunc {
 }
 
 func newKeyNewCommand(a *command.App) *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:               "new [NAME]",
 		Short:             "Make a key and print its address",
 		Long:              `Make a key, store it as NAME ("default" if left out) and print its address.` + "\nA stored key is never overwritten.",
-		Example:           "  hvym key new\n  hvym key new staging",
+		Example:           "  hvym key new\n  hvym key new staging --passphrase",
 		Args:              keyNameArgs(0, 1),
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(_ *cobra.Command, args []string) error {
-			name := command.DefaultKeyName
-			if len(args) > 0 {
-				name = args[0]
-			}
-			return addKey(a, name, identity.GenerateKey())
-		},
+	}
+	newPassphrase := protectionFlags(a, cmd)
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		name := command.DefaultKeyName
+		if len(args) > 0 {
+			name = args[0]
+		}
+		return addKey(a, name, identity.GenerateKey(), newPassphrase(name, nil))
+	}
+	return cmd
+}
+
+// protectionFlags adds --passphrase and --passphrase-file to a command that stores a key. The function that it
+// returns gives the source of the key's passphrase, or nil for none. inherited is that of an imported backup, or nil.
+func protectionFlags(a *command.App, cmd *cobra.Command) func(name string, inherited keystore.Passphrase) keystore.Passphrase {
+	protect := cmd.Flags().Bool("passphrase", false, "protect the key with a passphrase (implied by --passphrase-file and $HVYM_PASSPHRASE)")
+	a.PassphraseFlag(cmd)
+	return func(name string, inherited keystore.Passphrase) keystore.Passphrase {
+		switch {
+		case cmd.Flags().Changed("passphrase") && !*protect:
+			return nil
+		case inherited == nil && (*protect || a.HasPassphrase()):
+			return func() (string, error) { return a.NewPassphrase(fmt.Sprintf("the key %q", name)) }
+		}
+		return inherited
 	}
 }
 
-// addKey stores a key and prints its address.
-func addKey(a *command.App, name string, key identity.Key) error {
+// addKey stores a key and prints its address. passphrase is nil for a key without one.
+func addKey(a *command.App, name string, key identity.Key, passphrase keystore.Passphrase) error {
 	store, err := a.Keystore()
 	if err != nil {
 		return err
 	}
-	if err := store.Add(name, key); errors.Is(err, keystore.ErrKeyExists) {
+	if err := store.AddProtected(name, key, passphrase); errors.Is(err, keystore.ErrKeyExists) {
 		return command.WithHint(err, "choose another name, or see its address with `hvym key address %s`", name)
 	} else if err != nil {
 		return err
 	}
-	document := keyDocument{Name: name, Address: key.Address().String(), Path: store.Path(name)}
-	if !a.JSON {
+	document := keyDocument{Name: name, Address: key.Address().String(), Path: store.Path(name), Protected: passphrase != nil}
+	switch {
+	case a.JSON:
+	case document.Protected:
+		a.Notef("Stored the key %q in %s, protected by the passphrase", name, document.Path)
+	default:
 		a.Notef("Stored the key %q in %s", name, document.Path)
 	}
 	return a.PrintValue(document.Address, document)
@@ -109,11 +135,11 @@ func newKeyAddressCommand(a *command.App) *cobra.Command {
 			command.Must(cmd.Flags().Set("key", args[0]))
 			delete(a.Sources, "key")
 		}
-		key, err := choice.Load()
+		address, err := choice.Address()
 		if err != nil {
 			return err
 		}
-		return a.PrintValue(key.Address().String(), keyDocument{Address: key.Address().String()})
+		return a.PrintValue(address.String(), keyDocument{Address: address.String()})
 	}
 	return cmd
 }
@@ -141,12 +167,21 @@ func listKeys(a *command.App) error {
 	var rows [][]string
 	var outcome error
 	for i, name := range names {
-		keys[i] = keyDocument{Name: name, Path: store.Path(name)}
-		if key, err := store.Load(name); err != nil {
+		var address identity.Address
+		entry, err := store.Open(name)
+		if err == nil {
+			address, err = entry.Address()
+		}
+		keys[i] = keyDocument{Name: name, Address: address.String(), Path: entry.Source, Protected: entry.File.IsProtected()}
+		if errors.Is(err, keyfile.ErrPassphraseNeeded) {
+			err = fmt.Errorf("%w, and its address is not on record; run `hvym key address %s` once", err, name)
+		}
+		if err != nil {
 			keys[i].Error, outcome = err.Error(), command.ErrReported
 			a.Notef("hvym: %s", err)
+		} else if keys[i].Protected {
+			rows = append(rows, []string{name, keys[i].Address, "protected"})
 		} else {
-			keys[i].Address = key.Address().String()
 			rows = append(rows, []string{name, keys[i].Address})
 		}
 	}
@@ -154,22 +189,4 @@ func listKeys(a *command.App) error {
 		a.Notef("There are no keys yet. Make one with `hvym key new`.")
 	}
 	return errors.Join(a.PrintTable(map[string]any{"keys": keys}, rows), outcome)
-}
-
-func newKeyExportCommand(a *command.App) *cobra.Command {
-	return &cobra.Command{
-		Use:               "export NAME",
-		Short:             "Print a key's secret",
-		Long:              "Print the secret (S...) of a stored key. Whoever has it can act as that key.",
-		Example:           "  (umask 077; hvym key export default > backup.txt)",
-		Args:              keyNameArgs(1, 1),
-		ValidArgsFunction: completeKeyName(a),
-		RunE: func(_ *cobra.Command, args []string) error {
-			key, err := a.StoredKey(args[0])
-			if err != nil {
-				return err
-			}
-			return a.PrintValue(key.Secret(), keyDocument{Name: args[0], Address: key.Address().String(), Secret: key.Secret()})
-		},
-	}
 }

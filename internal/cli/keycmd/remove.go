@@ -32,11 +32,15 @@ func removeKey(a *command.App, name string, confirmed bool) error {
 	}
 	document := keyDocument{Name: name, Removed: true}
 	described := "unreadable"
-	if key, err := store.Load(name); errors.Is(err, keystore.ErrNoKey) {
+	entry, err := store.Open(name)
+	if errors.Is(err, keystore.ErrNoKey) {
 		return command.WithHint(err, "see `hvym key list`")
-	} else if err == nil {
-		document.Address = key.Address().String()
+	}
+	if address, err := entry.Address(); err == nil {
+		document.Address = address.String()
 		described = document.Address
+	} else if entry.File.IsProtected() {
+		described = "protected by a passphrase"
 	}
 
 	if !confirmed && !a.CanAsk() {

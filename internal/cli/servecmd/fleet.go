@@ -64,7 +64,7 @@ func (f *fleetPart) open() (err error) {
 	}
 	var given identity.Key
 	if f.keyName != "" {
-		if given, err = f.app.NamedKey(f.keyName); err != nil {
+		if given, err = f.app.NamedKey("fleet-key", f.keyName); err != nil {
 			return err
 		}
 	}

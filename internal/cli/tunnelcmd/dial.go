@@ -103,6 +103,9 @@ func (d *dialOptions) advise(err error) error {
 
 // pipe makes stdin and stdout one connection to the service.
 func (d *dialOptions) pipe(ctx context.Context, dialer *dial.Dialer) error {
+	if err := d.App.CheckStdinFree(); err != nil {
+		return err
+	}
 	conn, err := dialer.Dial(ctx)
 	if err != nil {
 		return d.advise(err)

@@ -11,18 +11,18 @@ import (
 func FuzzParse(f *testing.F) {
 	key, _ := identity.KeyFromSeed(make([]byte, 32))
 	secret := key.Secret()
-	for _, seed := range []string{secret, string(Format(key)), "secret_key = " + secret, "0x" + strings.Repeat("ab", 32), strings.Repeat("abandon ", 11) + "about"} {
+	for _, seed := range []string{secret, string(New(key).Bytes()), "secret_key = " + secret, "0x" + strings.Repeat("ab", 32), strings.Repeat("abandon ", 11) + "about"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		got, err := Parse(text, nil)
+		got, err := parse(text, nil)
 		if err != nil {
 			if strings.Contains(strings.ToUpper(err.Error()), secret[8:24]) {
 				t.Fatalf("the error holds the secret: %v", err)
 			}
 			return
 		}
-		if again, err := Parse(string(Format(got)), nil); err != nil || got.IsZero() || again.Address() != got.Address() {
+		if again, err := parse(string(New(got).Bytes()), nil); err != nil || got.IsZero() || again.Address() != got.Address() {
 			t.Fatalf("%s came back as %s: %v", got.Address(), again.Address(), err)
 		}
 	})

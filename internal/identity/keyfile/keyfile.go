@@ -1,15 +1,16 @@
-// Package keyfile reads a key in any form that people keep one: an S... secret,
-// a hex seed, a SEP-5 recovery phrase, a stellar-cli identity file, or hvym's
-// own key file, which [Format] writes. Start at [Parse].
+// Package keyfile reads a key in any form that people keep one, and writes hvym's
+// own key file, with or without a passphrase. Start at [File].
 //
-// No error from this package repeats any of its input.
+// parse.go tells the forms apart, and age.go handles the passphrase.
+// No error from this package repeats a secret from its input.
 package keyfile
 
 import (
-	"encoding/hex"
+	"bytes"
 	"errors"
 	"fmt"
-	"strings"
+	"io"
+	"os"
 
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/text/textin"
@@ -18,55 +19,62 @@ import (
 // MaxSize is the most that a key file may hold, in bytes.
 const MaxSize = 64 << 10
 
-var errIndexWithoutPhrase = errors.New("an account index applies only to a recovery phrase, and this is a single key")
-
-// Read parses the file at path as [Parse] does.
-func Read(path string, index *uint32) (identity.Key, error) {
-	text, err := textin.ReadFile(path, MaxSize)
-	if err != nil {
-		return identity.Key{}, fmt.Errorf("cannot read the key: %w", err)
-	}
-	key, err := Parse(text, index)
-	if err != nil {
-		return key, fmt.Errorf("%s: %w", path, err)
-	}
-	return key, nil
+// A File is the content of a key file. A protected one needs [File.Unlock] before it gives its key.
+type File struct {
+	data       []byte // as saved
+	text       string // data as UTF-8, unless data is a binary age file
+	ciphertext []byte // the age file without its armor, or nil if the key is not protected
 }
 
-// Parse finds the key in text. index chooses an account of a recovery phrase;
-// nil means the identity file's hd_path, or else 0.
-func Parse(text string, index *uint32) (identity.Key, error) {
-	bare := textin.Value(withoutComments(text))
-	if strings.Contains(bare, "=") {
-		return parseIdentity(text, index)
-	}
-	words := strings.FieldsFunc(strings.ToLower(bare), func(r rune) bool { return r < 'a' || r > 'z' })
-	joined := strings.Join(strings.Fields(bare), "") // a secret or seed may be wrapped over lines
-	seed, hexErr := hex.DecodeString(strings.TrimPrefix(strings.ToLower(joined), "0x"))
-	switch {
-	case joined == "":
-		return identity.Key{}, errors.New("there is no key in it: it is empty")
-	case hexErr != nil && isPhrase(bare, words):
-		return fromPhrase(words, index)
-	case index != nil:
-		return identity.Key{}, errIndexWithoutPhrase
-	case hexErr == nil:
-		return identity.KeyFromSeed(seed)
-	case strings.ContainsAny(joined[:1], "Ss"):
-		return identity.ParseSecret(strings.ToUpper(joined))
-	}
-	if _, err := identity.ParseTypedAddress(joined); err == nil {
-		return identity.Key{}, errors.New("this is an address (G...), which cannot sign; give its secret (S...)")
-	}
-	return identity.Key{}, errors.New("not a key: expected an S... secret, 64 hex digits, a recovery phrase or a stellar-cli identity file")
+// New returns hvym's own key file for key.
+func New(key identity.Key) File {
+	text := fmt.Sprintf("# The secret key of %s. Keep it private.\nversion = %d\nsecret_key = %q\n", key.Address(), version, key.Secret())
+	return File{data: []byte(text), text: text}
 }
 
-func withoutComments(text string) string {
-	var kept strings.Builder
-	for line := range strings.Lines(text) {
-		if !strings.HasPrefix(strings.TrimSpace(line), "#") {
-			kept.WriteString(line)
-		}
+// ReadFile reads the key file at path. Its errors name the path.
+func ReadFile(path string) (File, error) {
+	source, err := os.Open(path)
+	if err != nil {
+		return File{}, fmt.Errorf("cannot read the key: %w", err)
 	}
-	return kept.String()
+	defer func() { _ = source.Close() }()
+	file, err := Read(source)
+	if err != nil {
+		return file, fmt.Errorf("%s: %w", path, err)
+	}
+	return file, nil
+}
+
+// Read reads a key file of up to [MaxSize] bytes.
+func Read(r io.Reader) (file File, err error) {
+	switch file.data, err = io.ReadAll(io.LimitReader(r, MaxSize+1)); {
+	case err != nil:
+		return File{}, err
+	case len(file.data) > MaxSize:
+		return File{}, fmt.Errorf("%w for a key: the limit is %d KiB", textin.ErrTooLarge, MaxSize>>10)
+	case bytes.HasPrefix(file.data, []byte(ageIntro)):
+		file.ciphertext = file.data
+		return file, nil
+	}
+	file.text, err = textin.Decode(file.data)
+	if errors.Is(err, textin.ErrNotText) && isDER(file.data) {
+		return File{}, errors.New("this is a key or certificate in binary DER; convert a key to PEM with `openssl pkey -inform DER`")
+	}
+	if err == nil {
+		file.ciphertext, err = findArmoredAge(withoutComments(file.text))
+	}
+	return file, err
+}
+
+// Bytes returns the file as it is saved.
+func (f File) Bytes() []byte { return f.data }
+
+// Key returns the file's key, or [ErrPassphraseNeeded]. index chooses an account
+// of a recovery phrase; nil means the file's hd_path, or else 0.
+func (f File) Key(index *uint32) (identity.Key, error) {
+	if f.IsProtected() {
+		return identity.Key{}, ErrPassphraseNeeded
+	}
+	return parse(f.text, index)
 }

@@ -50,7 +50,7 @@ func TestParse(t *testing.T) {
 		"hd_path":        {withPath, nil, account9},
 		"index wins":     {withPath, new(uint32(0)), account0},
 	} {
-		if key, err := Parse(c.text, c.index); err != nil || key.Address().String() != c.want {
+		if key, err := parse(c.text, c.index); err != nil || key.Address().String() != c.want {
 			t.Errorf("%s: got %v (%v), want %s", name, key.Address(), err, c.want)
 		}
 	}
@@ -58,29 +58,28 @@ func TestParse(t *testing.T) {
 
 func TestParseRefusesWithoutEchoing(t *testing.T) {
 	for text, want := range map[string]string{
-		" \n":                  "empty",
-		account0:               "an address",
-		secret[:55] + "A":      "bad checksum",
-		secret + "\n" + secret: "secret",
-		"abcd":                 "32",
-		phrase12 + " toe":      "has 13",
-		strings.Replace(phrase12, "spike", "spyke", 1):   "word 2",
-		strings.Replace(phrase12, "toe", "illness", 1):   "bad checksum",
-		"secret_key = " + secret:                         "line 1",
-		"public_key = '" + account0 + "'":                "no secret_key",
+		" \n":             "empty",
+		account0:          "an address",
+		secret[:55] + "A": "bad checksum",
+		"abcd":            "32",
+		phrase12 + " toe": "has 13",
+		strings.Replace(phrase12, "spike", "spyke", 1): "word 2",
+		strings.Replace(phrase12, "toe", "illness", 1): "bad checksum",
+		"secret_key = S":                                 "line 1",
+		"public_key = '" + account0 + "'":                "an address",
 		"version = 2\nsecret_key = '" + secret + "'":     "upgrade hvym",
 		"seed_phrase = '" + phrase12 + "'\nhd_path=-1":   "not a valid identity",
 		"seed_phrase = 'x'\nhd_path = 2147483648":        "index is over",
 		"seed_phrase = 'x'\nsecret_key='" + secret + "'": "both",
 	} {
-		_, err := Parse(text, nil)
+		_, err := parse(text, nil)
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		} else if strings.Contains(err.Error(), secret[:20]) || strings.Contains(err.Error(), "spyke") {
 			t.Errorf("the error repeats its input: %v", err)
 		}
 	}
-	if _, err := Parse(secret, new(uint32(1))); err == nil {
+	if _, err := parse(secret, new(uint32(1))); err == nil {
 		t.Error("an index was ignored for a single key")
 	}
 }
@@ -93,7 +92,7 @@ func TestPhrasesWithLeadingZeros(t *testing.T) {
 			clear(entropy[:zeros])
 			phrase, err := bip39.NewMnemonic(entropy)
 			if err == nil {
-				_, err = Parse(phrase, nil)
+				_, err = parse(phrase, nil)
 			}
 			if err != nil {
 				t.Errorf("%x: %v", entropy, err)
@@ -102,9 +101,9 @@ func TestPhrasesWithLeadingZeros(t *testing.T) {
 	}
 }
 
-func TestFormatParsesBack(t *testing.T) {
+func TestOwnFileParsesBack(t *testing.T) {
 	key := identity.GenerateKey()
-	if got, err := Parse(string(Format(key)), nil); err != nil || got.Address() != key.Address() {
+	if got, err := parse(string(New(key).Bytes()), nil); err != nil || got.Address() != key.Address() {
 		t.Errorf("got %v (%v), want %v", got.Address(), err, key.Address())
 	}
 }

@@ -15,11 +15,31 @@ import (
 // MaxIndex is the last account of a phrase: SEP-5 hardens the index, which takes its top bit.
 const MaxIndex = 1<<31 - 1
 
+const longestPhrase = 24 // words
+
+// wordsOf returns the runs of letters in text, in lower case, and so drops the numbers of a list.
+func wordsOf(text string) []string {
+	return strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return r < 'a' || r > 'z' })
+}
+
 // isPhrase tells a list of words, perhaps numbered, from a secret wrapped over a few lines.
-func isPhrase(text string, words []string) bool {
+func isPhrase(text string) bool {
 	const mostWrappedLines = 4
 	pieces := strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == ',' })
-	return len(pieces) > mostWrappedLines && len(words) > mostWrappedLines
+	return len(pieces) > mostWrappedLines && len(wordsOf(text)) > mostWrappedLines
+}
+
+// hasPhraseWords reports whether text has three BIP-39 words in a row, the least by which two phrases differ in length.
+func hasPhraseWords(text string) bool {
+	run := 0
+	for _, word := range wordsOf(text) {
+		if _, ok := bip39.ReverseWordMap[word]; !ok {
+			run = 0
+		} else if run++; run == 3 {
+			return true
+		}
+	}
+	return false
 }
 
 // fromPhrase derives m/44'/148'/index' from English BIP-39 words, with no passphrase.
@@ -31,7 +51,7 @@ func fromPhrase(words []string, index *uint32) (identity.Key, error) {
 	if account > MaxIndex {
 		return identity.Key{}, fmt.Errorf("the account index is over %d", MaxIndex)
 	}
-	if n := len(words); n < 12 || n > 24 || n%3 != 0 {
+	if n := len(words); n < 12 || n > longestPhrase || n%3 != 0 {
 		return identity.Key{}, fmt.Errorf("a recovery phrase has 12, 15, 18, 21 or 24 words, and this has %d", n)
 	}
 	for i, word := range words {

@@ -22,18 +22,17 @@ func Home(getenv func(string) string) (string, error) {
 	return filepath.Join(dir, "hvym"), nil
 }
 
-// Find returns the key of that name in stored, or else the one in the file at that path.
-// It also returns the file that it read. stored may be nil.
-func Find(stored *Store, nameOrPath string) (key identity.Key, path string, err error) {
+// Find reads the key file of that name in stored, or else the file at that path. stored may be nil.
+func Find(stored *Store, nameOrPath string) (Entry, error) {
 	if stored != nil && CheckName(nameOrPath) == nil {
-		key, err := stored.Load(nameOrPath)
+		entry, err := stored.Open(nameOrPath)
 		if info, statErr := os.Stat(nameOrPath); !errors.Is(err, ErrNoKey) || statErr != nil || info.IsDir() {
-			return key, stored.Path(nameOrPath), err
+			return entry, err
 		}
 	}
-	if identity.ContainsSecret(nameOrPath) { // the error of opening it would repeat it
-		return key, "", errors.New("that is a secret key, not the name of a key or a file")
+	file, err := keyfile.ReadFile(nameOrPath)
+	if err != nil && identity.ContainsSecret(nameOrPath) { // err repeats the path
+		return Entry{}, errors.New("that is a secret key, not the name of a key or a file")
 	}
-	key, err = keyfile.Read(nameOrPath, nil)
-	return key, nameOrPath, err
+	return Entry{File: file, Source: nameOrPath}, err
 }

@@ -1,7 +1,10 @@
 // Package keystore keeps named keys and pinned relay addresses on disk. Start at [New].
 //
-// Each key and each pin is a file of its own that is created whole and never
-// changed, so any number of processes can share a store without a lock.
+// Each key and each pin is a file of its own that is created or replaced in one
+// step, so any number of processes can share a store without a lock.
+//
+// A key with a passphrase keeps its file name. A release that knows no passphrases
+// then refuses the file, and does not take the key for missing and make a new one.
 package keystore
 
 import (
@@ -48,50 +51,67 @@ func CheckName(name string) error {
 	return nil
 }
 
-// Path returns the file of the key with a valid name.
+// Path returns the file of a key. name must have passed [CheckName].
 func (s *Store) Path(name string) string {
 	return filepath.Join(s.dir, "keys", name+fileExtension)
 }
 
-// Load returns a stored key, or [ErrNoKey].
-func (s *Store) Load(name string) (identity.Key, error) {
+// Open reads the file of a stored key, or returns [ErrNoKey].
+func (s *Store) Open(name string) (Entry, error) {
 	if err := CheckName(name); err != nil {
-		return identity.Key{}, err
+		return Entry{}, err
 	}
-	key, err := keyfile.Read(s.Path(name), nil)
+	file, err := keyfile.ReadFile(s.Path(name))
 	if errors.Is(err, fs.ErrNotExist) {
-		return key, fmt.Errorf("%w named %q", ErrNoKey, name)
+		err = fmt.Errorf("%w named %q", ErrNoKey, name)
 	}
-	return key, err
+	return Entry{File: file, Source: s.Path(name), store: s}, err
 }
 
 // Add stores key under a new name, or returns [ErrKeyExists].
-func (s *Store) Add(name string, key identity.Key) error {
+func (s *Store) Add(name string, key identity.Key) error { return s.AddProtected(name, key, nil) }
+
+// AddProtected is Add, and encrypts the key before it reaches the disk, unless passphrase is nil.
+func (s *Store) AddProtected(name string, key identity.Key, passphrase Passphrase) error {
 	if err := CheckName(name); err != nil {
 		return err
 	}
-	err := createPrivate(s.Path(name), keyfile.Format(key))
-	switch {
-	case errors.Is(err, fs.ErrExist):
-		return fmt.Errorf("%w named %q", ErrKeyExists, name)
-	case err != nil:
-		return fmt.Errorf("cannot store the key: %w", err)
+	exists := fmt.Errorf("%w named %q", ErrKeyExists, name)
+	file := keyfile.New(key)
+	if passphrase != nil {
+		if _, err := os.Lstat(s.Path(name)); err == nil { // before anyone types a passphrase in vain
+			return exists
+		}
+		text, err := passphrase()
+		if err != nil {
+			return err
+		}
+		if file, err = s.protect(file, key.Address(), text); err != nil {
+			return err
+		}
 	}
-	return nil
+	err := createPrivate(s.Path(name), file.Bytes())
+	if err == nil {
+		return nil
+	}
+	s.forgetAddress(file)
+	if errors.Is(err, fs.ErrExist) {
+		return exists
+	}
+	return fmt.Errorf("cannot store the key: %w", err)
 }
 
-// LoadOrCreate returns a stored key, and makes it if there is none. Callers
-// that race all get the same key, and one of them is told that it created it.
-func (s *Store) LoadOrCreate(name string) (key identity.Key, created bool, err error) {
-	if key, err = s.Load(name); !errors.Is(err, ErrNoKey) {
-		return key, false, err
+// OpenOrCreate is Open, but first makes the key if there is none, as [Store.AddProtected] does.
+// Callers that race all get the same key, and one of them is told that it created it.
+func (s *Store) OpenOrCreate(name string, passphrase Passphrase) (entry Entry, created bool, err error) {
+	if entry, err = s.Open(name); !errors.Is(err, ErrNoKey) {
+		return entry, false, err
 	}
-	key = identity.GenerateKey()
-	if err = s.Add(name, key); errors.Is(err, ErrKeyExists) {
-		key, err = s.Load(name)
-		return key, false, err
+	err = s.AddProtected(name, identity.GenerateKey(), passphrase)
+	if created = err == nil; created || errors.Is(err, ErrKeyExists) {
+		entry, err = s.Open(name)
 	}
-	return key, err == nil, err
+	return entry, created, err
 }
 
 // Remove deletes a stored key, or returns [ErrNoKey].
@@ -99,9 +119,12 @@ func (s *Store) Remove(name string) error {
 	if err := CheckName(name); err != nil {
 		return err
 	}
+	entry, _ := s.Open(name) // a file that cannot be read is deleted too
 	err := os.Remove(s.Path(name))
 	if errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("%w named %q", ErrNoKey, name)
+	} else if err == nil {
+		s.forgetAddress(entry.File)
 	}
 	return err
 }

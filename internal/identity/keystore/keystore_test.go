@@ -21,14 +21,16 @@ func TestFirstRunsAtOnceShareOneKey(t *testing.T) {
 	var runs sync.WaitGroup
 	for i := range addresses {
 		runs.Go(func() {
-			key, created, err := New(dir).LoadOrCreate("default")
+			entry, created, err := New(dir).OpenOrCreate("default", nil)
 			if err != nil {
 				t.Error(err)
 			}
 			if created {
 				creators.Add(1)
 			}
-			addresses[i] = key.Address()
+			if addresses[i], err = entry.Address(); err != nil {
+				t.Error(err)
+			}
 		})
 	}
 	runs.Wait()
@@ -51,7 +53,8 @@ func TestDamagedKeyIsNotReplaced(t *testing.T) {
 	if err := createPrivate(store.Path("default"), nil); err != nil {
 		t.Fatal(err)
 	}
-	if _, created, err := store.LoadOrCreate("default"); err == nil || created {
+	entry, created, _ := store.OpenOrCreate("default", nil)
+	if _, err := entry.Key(nil); err == nil || created {
 		t.Errorf("created = %v, err = %v; want an error", created, err)
 	}
 }
@@ -91,7 +94,8 @@ func TestFirstPinStandsUntilForgotten(t *testing.T) {
 }
 
 func TestUnreadablePinIsNotAFirstVisit(t *testing.T) {
-	for content, forgettable := range map[string]bool{"": true, "address = ": true, "version = 2": false} {
+	for content, forgettable := range map[string]bool{"": true, "address = ": true, "version = 2": false,
+		"address = '" + identity.GenerateKey().Address().String() + "'\n" + strings.Repeat("a.", 20_000) + "a = 1": true} {
 		store := New(t.TempDir())
 		if err := createPrivate(store.pinPath(relay), []byte(content)); err != nil {
 			t.Fatal(err)

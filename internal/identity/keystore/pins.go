@@ -13,18 +13,19 @@ import (
 
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/text/textin"
+	"heavymeta.art/hvym/internal/text/tomledit"
 )
 
 const (
-	pinVersion = 1
-	maxPinSize = 64 << 10
+	addressFileVersion = 1
+	maxAddressFileSize = 64 << 10
 )
 
 var (
 	// ErrPinChanged means that a relay is pinned to another address.
 	ErrPinChanged = errors.New("the relay is pinned to another address")
 
-	errNewerPin = errors.New("it was written by a newer hvym; upgrade hvym")
+	errNewerFile = errors.New("it was written by a newer hvym; upgrade hvym")
 )
 
 type pinFile struct {
@@ -43,7 +44,7 @@ func (s *Store) pinPath(relay string) string {
 // "wss://host:443". A damaged pin is an error, never taken for a first visit.
 func (s *Store) Pin(relay string) (address identity.Address, found bool, err error) {
 	path := s.pinPath(relay)
-	address, err = readPin(path)
+	address, err = readAddressFile(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return address, false, nil
@@ -53,26 +54,30 @@ func (s *Store) Pin(relay string) (address identity.Address, found bool, err err
 	return address, true, nil
 }
 
-func readPin(path string) (none identity.Address, err error) {
-	text, err := textin.ReadFile(path, maxPinSize)
+// readAddressFile reads a pin, or the record of a protected key's address.
+func readAddressFile(path string) (none identity.Address, err error) {
+	text, err := textin.ReadFile(path, maxAddressFileSize)
 	if err != nil {
+		return none, err
+	}
+	if err := tomledit.CheckLimits(text); err != nil {
 		return none, err
 	}
 	var pin pinFile
 	err = toml.Unmarshal([]byte(text), &pin)
 	switch {
-	case pin.Version > pinVersion:
-		return none, errNewerPin
+	case pin.Version > addressFileVersion:
+		return none, errNewerFile
 	case err != nil:
 		return none, err
 	}
 	return identity.ParseTypedAddress(pin.Address)
 }
 
-// SetPin pins relay to address. The first pin stands: another address gets
+// SetPin pins relay to address. The first pin is kept: another address gets
 // [ErrPinChanged] until [Store.Forget] is called.
 func (s *Store) SetPin(relay string, address identity.Address) error {
-	data, err := toml.Marshal(pinFile{pinVersion, relay, address.String()})
+	data, err := toml.Marshal(pinFile{addressFileVersion, relay, address.String()})
 	if err != nil {
 		return err
 	}
@@ -88,7 +93,7 @@ func (s *Store) SetPin(relay string, address identity.Address) error {
 
 // Forget clears the pin of relay, even a damaged one, and reports whether there was one.
 func (s *Store) Forget(relay string) (bool, error) {
-	if _, _, err := s.Pin(relay); errors.Is(err, errNewerPin) {
+	if _, _, err := s.Pin(relay); errors.Is(err, errNewerFile) {
 		return false, err
 	}
 	err := os.Remove(s.pinPath(relay))

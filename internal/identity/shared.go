@@ -6,7 +6,8 @@ import (
 	"filippo.io/edwards25519"
 )
 
-// TunnelDomain separates the tunnel key from other uses of a shared secret.
+// TunnelDomain is the label from which [Key.TunnelKey] derives its key, so that
+// the key differs from those of other uses of the same shared secret.
 const TunnelDomain = "hvym_v1:jwt:sign"
 
 // X25519 returns the address as an X25519 public key. Like libsodium, it
