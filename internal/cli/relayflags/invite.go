@@ -5,8 +5,6 @@ import (
 
 	"heavymeta.art/hvym/internal/account/invite"
 	"heavymeta.art/hvym/internal/cli/command"
-	"heavymeta.art/hvym/internal/cli/tokenio"
-	"heavymeta.art/hvym/internal/text/textin"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
@@ -16,20 +14,6 @@ func MemberRole(admin bool) string {
 		return "admin"
 	}
 	return "member"
-}
-
-// ReadInvite returns the invite that source is, or names as a file or as - for stdin. Its errors never repeat an invite.
-func ReadInvite(a *command.App, source string) (token string, err error) {
-	token = textin.Token(source)
-	if _, notToken := invite.Issuer(token); notToken != nil && (source == "-" || command.FileExists(source)) {
-		if token, err = tokenio.ReadTokenFile(a, source); err != nil {
-			return "", err
-		}
-	}
-	if _, err := invite.Issuer(token); err != nil {
-		return "", command.WithHint(errors.New("that is neither an invite nor a file with one"), "copy all that `hvym invite create` printed")
-	}
-	return token, nil
 }
 
 // RefusesInvite reports whether err is a relay's refusal of an invite.

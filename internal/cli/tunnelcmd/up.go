@@ -173,7 +173,7 @@ func (u *upOptions) loadConfig(cmd *cobra.Command, display *eventPrinter) (confi
 		}
 	}
 	if cmd.Flags().Changed("invite") {
-		if config.Invite, err = relayflags.ReadInvite(a, u.invite); err != nil {
+		if config.Invite, err = tokenio.ReadInvite(a, u.invite); err != nil {
 			return config, err
 		}
 	}
