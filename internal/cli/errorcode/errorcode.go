@@ -14,6 +14,7 @@ import (
 	"heavymeta.art/hvym/internal/bridge/sbo/daemon"
 	"heavymeta.art/hvym/internal/bridge/sbo/signin"
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/identity/keyfile"
 	"heavymeta.art/hvym/internal/identity/keystore"
 	"heavymeta.art/hvym/internal/stellar/soroban"
 	"heavymeta.art/hvym/internal/store"
@@ -55,7 +56,9 @@ var causes = []struct {
 	errors []error
 }{
 	{"no_key", []error{keystore.ErrNoKey}},
-	{"bad_key", []error{identity.ErrNotSecret, identity.ErrChecksum}},
+	{"bad_key", []error{identity.ErrNotSecret, identity.ErrChecksum, keyfile.ErrUnusable}},
+	{"no_passphrase", []error{keyfile.ErrPassphraseNeeded}},
+	{"wrong_passphrase", []error{keyfile.ErrWrongPassphrase}},
 	{"invite", []error{invite.ErrInvalid, invite.ErrOtherRelay}},
 	{"exposes_secret", []error{folder.ErrOverlapsHome}},
 	{"wrong_relay", []error{keystore.ErrPinChanged}},

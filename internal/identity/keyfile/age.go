@@ -28,7 +28,7 @@ var (
 	// ErrWrongPassphrase means that the passphrase does not open the key.
 	ErrWrongPassphrase = errors.New("the passphrase is wrong")
 
-	errDamagedAge = errors.New("the encrypted key is damaged or cut short; copy it again, or restore it from a backup")
+	errDamagedAge = unusable{errors.New("the encrypted key is damaged or cut short; copy it again, or restore it from a backup")}
 )
 
 // IsProtected reports whether the file is encrypted.
@@ -134,7 +134,7 @@ func findArmoredAge(text string) ([]byte, error) {
 	}
 	switch blocks := findPEM(text); {
 	case len(blocks) > 1 || len(secretsIn(text)) > 0:
-		return nil, errSeveralKeys
+		return nil, unusable{errSeveralKeys}
 	case len(blocks) == 0 || blocks[0].Type != ageBlockType || len(blocks[0].Bytes) == 0:
 		return nil, errDamagedAge
 	default:

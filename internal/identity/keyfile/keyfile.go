@@ -19,6 +19,14 @@ import (
 // MaxSize is the most that a key file may hold, in bytes.
 const MaxSize = 64 << 10
 
+// ErrUnusable matches each error which says that the content holds no usable key.
+var ErrUnusable = errors.New("no usable key")
+
+// unusable makes an error match ErrUnusable, and keeps its text.
+type unusable struct{ error }
+
+func (e unusable) Unwrap() []error { return []error{e.error, ErrUnusable} }
+
 // A File is the content of a key file. A protected one needs [File.Unlock] before it gives its key.
 type File struct {
 	data       []byte // as saved
@@ -59,7 +67,7 @@ func Read(r io.Reader) (file File, err error) {
 	}
 	file.text, err = textin.Decode(file.data)
 	if errors.Is(err, textin.ErrNotText) && isDER(file.data) {
-		return File{}, errors.New("this is a key or certificate in binary DER; convert a key to PEM with `openssl pkey -inform DER`")
+		return File{}, unusable{errors.New("this is a key or certificate in binary DER; convert a key to PEM with `openssl pkey -inform DER`")}
 	}
 	if err == nil {
 		file.ciphertext, err = findArmoredAge(withoutComments(file.text))
@@ -76,5 +84,9 @@ func (f File) Key(index *uint32) (identity.Key, error) {
 	if f.IsProtected() {
 		return identity.Key{}, ErrPassphraseNeeded
 	}
-	return parse(f.text, index)
+	key, err := parse(f.text, index)
+	if err != nil {
+		return key, unusable{err}
+	}
+	return key, nil
 }

@@ -68,7 +68,7 @@ func TestParseRefusesWithoutEchoing(t *testing.T) {
 		"secret_key = S":                                 "line 1",
 		"public_key = '" + account0 + "'":                "an address",
 		"version = 2\nsecret_key = '" + secret + "'":     "upgrade hvym",
-		"seed_phrase = '" + phrase12 + "'\nhd_path=-1":   "not a valid identity",
+		"seed_phrase = '" + phrase12 + "'\nhd_path=-1":   "path or account",
 		"seed_phrase = 'x'\nhd_path = 2147483648":        "index is over",
 		"seed_phrase = 'x'\nsecret_key='" + secret + "'": "both",
 	} {
