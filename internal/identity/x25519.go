@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"golang.org/x/crypto/curve25519"
-	"golang.org/x/crypto/salsa20/salsa"
+	"golang.org/x/crypto/salsa20/salsa" //nolint:staticcheck // box.Precompute does the same, but accepts a small-order key
 )
 
 // ErrUnsafeX25519 means that a key would give a shared secret that anyone knows.

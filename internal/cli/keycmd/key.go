@@ -176,12 +176,13 @@ func listKeys(a *command.App) error {
 		if errors.Is(err, keyfile.ErrPassphraseNeeded) {
 			err = fmt.Errorf("%w, and its address is not on record; run `hvym key address %s` once", err, name)
 		}
-		if err != nil {
+		switch {
+		case err != nil:
 			keys[i].Error, outcome = err.Error(), command.ErrReported
 			a.Notef("hvym: %s", err)
-		} else if keys[i].Protected {
+		case keys[i].Protected:
 			rows = append(rows, []string{name, keys[i].Address, "protected"})
-		} else {
+		default:
 			rows = append(rows, []string{name, keys[i].Address})
 		}
 	}
