@@ -66,6 +66,9 @@ func (d *dialOptions) run(ctx context.Context, route string) (err error) {
 	if d.App.JSON && d.listen == "" {
 		return command.Usagef("--json needs --listen: without it, stdout is the connection")
 	}
+	if err := d.App.CheckStdinFree(); err != nil && d.listen == "" {
+		return err
+	}
 	ctx, stop := command.UntilInterrupted(ctx)
 	defer stop()
 	if err := d.Prepare(); err != nil {
@@ -103,9 +106,6 @@ func (d *dialOptions) advise(err error) error {
 
 // pipe makes stdin and stdout one connection to the service.
 func (d *dialOptions) pipe(ctx context.Context, dialer *dial.Dialer) error {
-	if err := d.App.CheckStdinFree(); err != nil {
-		return err
-	}
 	conn, err := dialer.Dial(ctx)
 	if err != nil {
 		return d.advise(err)
