@@ -50,7 +50,9 @@ func (r recording) play(t *testing.T, conn *tls.Conn, side string, bound func())
 }
 
 func (w world) key(t *testing.T, home, name string) identity.Key {
-	key, err := keystore.New(filepath.Join(w.dir, home)).Load(name)
+	entry, err := keystore.New(filepath.Join(w.dir, home)).Open(name)
+	check(t, err)
+	key, err := entry.Key(nil)
 	check(t, err)
 	return key
 }
