@@ -20,6 +20,7 @@ jobs:
       - uses: actions/checkout@v4
         with:
           persist-credentials: false
+          fetch-depth: 0 # the compatibility tests build the released commit
       - name: Own the checkout, so that git trusts it
         run: chown -R root:root .
       - uses: actions/setup-go@v5
