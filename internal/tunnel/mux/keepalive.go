@@ -71,8 +71,10 @@ func (l *Link) tick() {
 	case due, l.isClient && l.main.conn != nil && l.Streams() > 0:
 		l.ping()
 	}
+	l.main.queue.stopIfIdle()
 	for _, ln := range l.resumableLanes() {
 		if ln != l.main {
+			ln.queue.stopIfIdle()
 			ln.disconnectIfIdle()
 		}
 	}

@@ -53,14 +53,14 @@ type lane struct {
 func (l *Link) newLane(number int, conn io.ReadWriteCloser) *lane {
 	ln := &lane{link: l, number: number}
 	if l.config.ResumeWindow == 0 {
-		ln.queue = newSendQueue(plainSink{conn})
+		ln.queue = newSendQueue(plainSink{conn}, l.disconnected.Done())
 		return ln
 	}
 	if conn == nil {
 		ln.lost = errLaneIdle
 	}
 	ln.conn = resume.New(conn, resume.Config{Budget: l.budget, Patience: l.patience, OnChange: ln.review})
-	ln.queue = newSendQueue(ln.conn)
+	ln.queue = newSendQueue(ln.conn, l.disconnected.Done())
 	return ln
 }
 
@@ -78,7 +78,6 @@ func (l *Link) laneLocked(number int) *lane {
 	if l.lanes[number] == nil {
 		ln := l.newLane(number, nil)
 		l.lanes[number] = ln
-		go ln.queue.run(l.Done())
 		go ln.readData()
 	}
 	return l.lanes[number]

@@ -76,6 +76,9 @@ type Link struct {
 
 	ctx    context.Context
 	cancel context.CancelCauseFunc
+	// disconnected ends after ctx, so that the reason for closing can still be sent.
+	disconnected     context.Context
+	markDisconnected context.CancelFunc
 
 	controlBacklog atomic.Int64 // control bytes received and not yet read
 	lastConnection atomic.Bool  // see StopResuming
@@ -116,6 +119,7 @@ func start(ctx context.Context, conn io.ReadWriteCloser, config Config, isClient
 		streams:   map[uint32]*Stream{},
 	}
 	l.ctx, l.cancel = context.WithCancelCause(context.Background())
+	l.disconnected, l.markDisconnected = context.WithCancel(context.Background())
 	l.main = l.newLane(0, conn)
 	l.lanes[0] = l.main
 	if l.main.conn != nil {
@@ -126,7 +130,6 @@ func start(ctx context.Context, conn io.ReadWriteCloser, config Config, isClient
 		return nil, l.Err()
 	}
 	close(l.started)
-	go l.main.queue.run(l.session.CloseChan())
 	_ = l.Send(control{Type: typeSettings, Streams: config.MaxAccept}) // a failure ends the link
 	l.startKeepalive()
 	go l.readControl()
@@ -306,6 +309,7 @@ func (l *Link) fail(cause error) {
 
 // disconnect closes every lane. yamux then stops by itself.
 func (l *Link) disconnect() {
+	l.markDisconnected()
 	_ = l.transport.Close()
 	for _, ln := range l.resumableLanes() {
 		_ = ln.conn.Close()

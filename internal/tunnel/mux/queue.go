@@ -58,20 +58,23 @@ type sendQueue struct {
 	sink sink
 	// room is acquired by a stream before each frame. It is first come, first
 	// served, so streams take turns; control messages do not wait for it.
-	room *semaphore.Weighted
-	wake chan struct{}
+	room   *semaphore.Weighted
+	wake   chan struct{}
+	closed <-chan struct{} // once the link has let go of its connections
 
 	writing sync.Mutex
 	failed  bool
 
-	mu           sync.Mutex
-	flushStarted bool
-	pending      batch
-	position     uint64 // how many bytes have been added in all
+	mu            sync.Mutex
+	flushStarted  bool
+	stopping      bool
+	running, used bool // the goroutine of run exists; a stream has sent since the last keepalive tick
+	pending       batch
+	position      uint64 // how many bytes have been added in all
 }
 
-func newSendQueue(sink sink) *sendQueue {
-	return &sendQueue{sink: sink, room: semaphore.NewWeighted(maxBatch), wake: make(chan struct{}, 1)}
+func newSendQueue(sink sink, closed <-chan struct{}) *sendQueue {
+	return &sendQueue{sink: sink, closed: closed, room: semaphore.NewWeighted(maxBatch), wake: make(chan struct{}, 1)}
 }
 
 // Write takes a frame from yamux, which is never more than a header.
@@ -110,9 +113,15 @@ func (q *sendQueue) add(header [headerSize]byte, body []byte) (uint64, error) {
 	case b.frames >= flushAtFrames && !q.flushStarted:
 		// The goroutine of run may be scheduled only after every busy stream. All requests
 		// would then leave in one batch, and each end would idle while the other works.
-		q.flushStarted = true
-		go q.flush()
+		q.flushOnce()
+	case !q.running && f.stream == controlID:
+		q.flushOnce() // a ping is no reason to keep a goroutine
 	case len(body) > 0 || f.flags&(flagSYN|flagACK) == 0: // a SYN or ACK without data leaves with the next frame
+		q.used = q.used || f.stream != controlID
+		if !q.running {
+			q.running = true
+			go q.run()
+		}
 		signal(q.wake)
 	}
 	return q.position, nil
@@ -122,20 +131,45 @@ func (q *sendQueue) add(header [headerSize]byte, body []byte) (uint64, error) {
 func (q *sendQueue) flushSoon() uint64 {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	signal(q.wake)
+	q.flushOnce()
 	return q.position
 }
 
-// run writes batches until stop is closed.
-func (q *sendQueue) run(stop <-chan struct{}) {
+// flushOnce has what is pending written by a goroutine of its own. It needs q.mu.
+func (q *sendQueue) flushOnce() {
+	if !q.flushStarted {
+		q.flushStarted = true
+		go q.flush()
+	}
+}
+
+// stopIfIdle ends the goroutine of run unless a stream has sent since the last call. Most links of a relay are idle.
+func (q *sendQueue) stopIfIdle() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.running && !q.used {
+		q.stopping = true
+		signal(q.wake)
+	}
+	q.used = false
+}
+
+// run writes batches until the link ends, or until stopIfIdle.
+func (q *sendQueue) run() {
 	for lastFlush := (time.Time{}); ; lastFlush = time.Now() {
 		select {
 		case <-q.wake:
-			if time.Since(lastFlush) < busyInterval {
-				runtime.Gosched() // streams that are ready to write join this batch
-			}
-			q.flush()
-		case <-stop:
+		case <-q.closed:
+			return
+		}
+		if time.Since(lastFlush) < busyInterval {
+			runtime.Gosched() // streams that are ready to write join this batch
+		}
+		q.mu.Lock()
+		stop := q.stopping
+		q.running, q.stopping = !stop, false
+		q.mu.Unlock()
+		if q.flush(); stop {
 			return
 		}
 	}

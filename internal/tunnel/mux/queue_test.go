@@ -14,7 +14,9 @@ import (
 // linkWithBlockedQueue returns a link whose frames stay in its queue.
 func linkWithBlockedQueue(t *testing.T) *Link {
 	l := &Link{budget: flow.NewBudget(linkBudget, nil), transport: io.NopCloser(nil)}
-	l.main = &lane{link: l, queue: newSendQueue(plainSink{io.Discard})}
+	l.main = &lane{link: l, queue: newSendQueue(plainSink{io.Discard}, nil)}
+	l.main.queue.running = true // so that no goroutine takes the wake-ups
+	l.disconnected, l.markDisconnected = context.WithCancel(t.Context())
 	l.main.queue.writing.Lock()
 	t.Cleanup(l.main.queue.writing.Unlock)
 	l.ctx, l.cancel = context.WithCancelCause(t.Context())

@@ -9,8 +9,11 @@ import (
 const (
 	// allowance is what a stream may keep without taking from its budget.
 	allowance = 64 << 10
-	// Data of less than sharedSize is copied into a buffer of that size, since its own may be mostly empty.
-	sharedSize = 16 << 10
+	// Data of less than copyBelow is copied into shared buffers of sharedSize, since its own may be
+	// mostly empty. They are small because an idle link holds one for each ping.
+	copyBelow  = 16 << 10
+	sharedSize = 2 << 10
+	resendSize = 128 << 10
 )
 
 // A Buffer holds data to send, after room for a record's header. Append to Bytes.
@@ -64,13 +67,13 @@ type backlog struct {
 
 // isWorthKeeping reports whether b is full enough to be kept as it is, without a copy.
 func isWorthKeeping(b *Buffer) bool {
-	return len(b.Bytes) > sharedSize && len(b.Bytes) > cap(b.Bytes)/5
+	return len(b.Bytes) > copyBelow && len(b.Bytes) > cap(b.Bytes)/5
 }
 
 // reserve takes from the budget what adding b could need, or reports that it must wait.
 // An empty backlog takes any buffer, so that a stream always makes progress.
 func (l *backlog) reserve(b *Buffer) bool {
-	need := len(b.Bytes) + sharedSize
+	need := len(b.Bytes) + len(b.Bytes)/64 + sharedSize // each shared buffer has room for a header
 	if isWorthKeeping(b) {
 		need = cap(b.Bytes)
 	}
@@ -136,14 +139,12 @@ func (l *backlog) release() {
 	}
 }
 
-// copyFrom appends to dst the data from position to the end of the buffer that holds it.
+// copyFrom appends to dst the data from position on, until it has resendSize bytes or more.
 func (l *backlog) copyFrom(dst []byte, position uint64) []byte {
 	offset := l.skip + int(position-l.start) //nolint:gosec // within the backlog
-	for b := l.first; b != nil; b = b.next {
-		if offset < len(b.Data()) {
-			return append(dst, b.Data()[offset:]...)
-		}
-		offset -= len(b.Data())
+	for b := l.first; b != nil && len(dst) < resendSize && position < l.end; b = b.next {
+		dst = append(dst, b.Data()[min(offset, len(b.Data())):]...)
+		offset = max(0, offset-len(b.Data()))
 	}
 	return dst
 }
