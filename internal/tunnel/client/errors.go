@@ -47,7 +47,9 @@ type UnreachableError struct {
 	Err   error
 }
 
-func (e *UnreachableError) Error() string { return fmt.Sprintf("cannot reach the relay at %s: %v", e.Relay, e.Err) }
+func (e *UnreachableError) Error() string {
+	return fmt.Sprintf("cannot reach the relay at %s: %v", e.Relay, e.Err)
+}
 func (e *UnreachableError) Unwrap() error { return e.Err }
 
 // A NeedsTLSError means that a ws URL leads to an HTTPS port, or redirects to one.

@@ -59,7 +59,7 @@ func (l *Link) newLane(number int, conn io.ReadWriteCloser) *lane {
 	if conn == nil {
 		ln.lost = errLaneIdle
 	}
-	ln.conn = resume.New(conn, resume.Config{Budget: l.budget, Patience: l.patience, OnChange: ln.review})
+	ln.conn = resume.New(conn, resume.Config{Budget: l.budget, MaxUnacknowledged: l.maxUnacknowledged, Patience: l.patience, OnChange: ln.review})
 	ln.queue = newSendQueue(ln.conn, l.disconnected.Done())
 	return ln
 }
@@ -132,6 +132,12 @@ func (l *Link) resumableLanes() (lanes []*lane) {
 		}
 	}
 	return lanes
+}
+
+// maxUnacknowledged is enough for 8 Gbit/s. On a short link the peer's socket would take far more, all of which we would have to keep.
+func (l *Link) maxUnacknowledged() int {
+	const least, perMicrosecond = 3 << 20, 1000
+	return least + int(min(l.RoundTrip(), time.Second).Microseconds())*perMicrosecond
 }
 
 // patience is zero for a link without streams, which the keepalive watches. Were it

@@ -3,7 +3,6 @@ package mux
 import (
 	"io"
 	"runtime"
-	"slices"
 	"sync"
 	"time"
 
@@ -19,6 +18,9 @@ const (
 	// maxBatch limits the stream data that waits to be written, and so how much a control message can queue
 	// behind.
 	maxBatch = 4 * (headerSize + maxFrame)
+
+	// controlRoom lets a full batch take some control messages without growing.
+	controlRoom = 4 << 10
 
 	// flushAtFrames is how many waiting frames start a write at once. With that many, the system call costs little
 	// per frame.
@@ -99,7 +101,7 @@ func (q *sendQueue) add(header [headerSize]byte, body []byte) (uint64, error) {
 		return 0, violation("it keeps sending but does not read the replies")
 	}
 	if len(bytes)+len(body) > maxFrame && cap(bytes) < maxBatch {
-		bytes = slices.Grow(bytes, maxBatch) // in one step, which leaves less garbage
+		bytes = append(make([]byte, 0, resume.HeaderSize+maxBatch+controlRoom), bytes...) // in one step, which leaves less garbage
 	}
 	b.buffer.Bytes = append(append(bytes, header[:]...), body...)
 	q.position += uint64(headerSize + len(body)) //nolint:gosec // never negative

@@ -9,11 +9,10 @@ import (
 const (
 	// allowance is what a stream may keep without taking from its budget.
 	allowance = 64 << 10
-	// Data of less than copyBelow is copied into shared buffers of sharedSize, since its own may be
-	// mostly empty. They are small because an idle link holds one for each ping.
-	copyBelow  = 16 << 10
-	sharedSize = 2 << 10
-	resendSize = 128 << 10
+	// A buffer that is mostly empty is not kept: its data is copied into shared buffers
+	// of these sizes. An idle link holds a small one for each ping.
+	smallSize, largeSize = 512, 16 << 10
+	resendSize           = 128 << 10
 )
 
 // A Buffer holds data to send, after room for a record's header. Append to Bytes.
@@ -27,8 +26,9 @@ type Buffer struct {
 }
 
 var (
-	buffers       = sync.Pool{New: func() any { return &Buffer{Bytes: make([]byte, HeaderSize)} }}
-	sharedBuffers = sync.Pool{New: func() any { return &Buffer{Bytes: make([]byte, HeaderSize, sharedSize)} }}
+	buffers      = sync.Pool{New: func() any { return &Buffer{Bytes: make([]byte, HeaderSize)} }}
+	smallBuffers = sync.Pool{New: func() any { return &Buffer{Bytes: make([]byte, HeaderSize, smallSize)} }}
+	largeBuffers = sync.Pool{New: func() any { return &Buffer{Bytes: make([]byte, HeaderSize, largeSize)} }}
 )
 
 // NewBuffer borrows an empty Buffer. Pass it to [Conn.Send], or Free it.
@@ -67,13 +67,13 @@ type backlog struct {
 
 // isWorthKeeping reports whether b is full enough to be kept as it is, without a copy.
 func isWorthKeeping(b *Buffer) bool {
-	return len(b.Bytes) > copyBelow && len(b.Bytes) > cap(b.Bytes)/5
+	return len(b.Bytes) > largeSize && len(b.Bytes) > cap(b.Bytes)*2/5
 }
 
 // reserve takes from the budget what adding b could need, or reports that it must wait.
 // An empty backlog takes any buffer, so that a stream always makes progress.
 func (l *backlog) reserve(b *Buffer) bool {
-	need := len(b.Bytes) + len(b.Bytes)/64 + sharedSize // each shared buffer has room for a header
+	need := len(b.Bytes) + len(b.Bytes)/64 + largeSize // each shared buffer has room for a header
 	if isWorthKeeping(b) {
 		need = cap(b.Bytes)
 	}
@@ -94,10 +94,14 @@ func (l *backlog) add(b *Buffer) bool {
 		return true
 	}
 	for len(data) > 0 {
-		if l.last == nil || l.last.pool != &sharedBuffers || len(l.last.Bytes) == sharedSize {
-			l.push(borrow(&sharedBuffers))
+		if l.last == nil || l.last.pool == &buffers || len(l.last.Bytes) == cap(l.last.Bytes) {
+			if len(data) <= smallSize-HeaderSize {
+				l.push(borrow(&smallBuffers))
+			} else {
+				l.push(borrow(&largeBuffers))
+			}
 		}
-		n := min(len(data), sharedSize-len(l.last.Bytes))
+		n := min(len(data), cap(l.last.Bytes)-len(l.last.Bytes))
 		l.last.Bytes, data = append(l.last.Bytes, data[:n]...), data[n:]
 	}
 	return false

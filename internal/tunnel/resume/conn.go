@@ -32,6 +32,8 @@ var (
 type Config struct {
 	// Budget bounds the bytes that are kept for resending, beyond a small allowance.
 	Budget *flow.Budget
+	// MaxUnacknowledged returns how many bytes may be on their way before Send waits.
+	MaxUnacknowledged func() int
 	// Patience returns how long a connection may deliver nothing while sent data is
 	// unacknowledged, or zero for no limit.
 	Patience func() time.Duration
@@ -56,11 +58,11 @@ type Conn struct {
 	written  uint64 // how much of the stream has been written to current
 	consumed uint64 // how much the peer has acknowledged, and so has acted on
 
-	received  uint64 // returned by Read
-	processed uint64 // received when Read was last called
-	reported  uint64 // processed, as last sent on current
-	ackTimer  *time.Timer
-	ackDue    bool
+	received          uint64 // returned by Read
+	processed         uint64 // received when Read was last called
+	reported          uint64 // processed, as last sent on current
+	ackTimer          *time.Timer
+	ackDue, ackUrgent bool // catchUp will run soon; at once
 
 	watchdog watchdog
 }

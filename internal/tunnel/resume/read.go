@@ -5,8 +5,12 @@ import (
 	"time"
 )
 
-// ackDelay is how long an acknowledgement waits for data that it can travel with.
-const ackDelay = 10 * time.Millisecond
+// An acknowledgement waits for data that it can travel with: for ackDelay, or until it covers
+// ackBytes, which the peer is keeping in memory meanwhile.
+const (
+	ackDelay = 10 * time.Millisecond
+	ackBytes = 512 << 10
+)
 
 // Read returns the stream's next bytes, across any number of connections. It returns
 // io.EOF if the peer has closed the stream. Calling it acknowledges what it returned before.
@@ -79,7 +83,11 @@ func (c *Conn) applyHeader(conn *connection) error {
 
 // acknowledgeSoon needs c.mu.
 func (c *Conn) acknowledgeSoon() {
-	if c.processed = c.received; c.ackDue || c.reported == c.processed {
+	if c.processed = c.received; c.processed-c.reported >= ackBytes && !c.ackUrgent {
+		c.ackUrgent = true
+		go c.catchUp()
+	}
+	if c.ackDue || c.reported == c.processed {
 		return
 	}
 	c.ackDue = true

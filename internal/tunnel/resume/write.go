@@ -5,8 +5,9 @@ import "context"
 // Send adds b's data to the stream, and takes b over. It waits while too much is
 // unacknowledged, and while a connection is slow. It fails only if the stream has ended.
 func (c *Conn) Send(b *Buffer) error {
+	limit := uint64(c.config.MaxUnacknowledged()) //nolint:gosec // never negative
 	c.mu.Lock()
-	for c.ended == nil && !c.kept.reserve(b) {
+	for c.ended == nil && (c.kept.end-c.kept.start > limit || !c.kept.reserve(b)) {
 		c.changed.Wait()
 	}
 	c.mu.Unlock()
@@ -43,7 +44,7 @@ func (c *Conn) catchUp() {
 	defer c.writing.Unlock()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.ackDue = false
+	c.ackDue, c.ackUrgent = false, false
 	for c.current != nil && (c.written < c.kept.end || c.reported < c.processed) {
 		b := NewBuffer()
 		b.Bytes = c.kept.copyFrom(b.Bytes, c.written)
