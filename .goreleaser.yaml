@@ -35,6 +35,9 @@ nfpms:
     umask: 0o022
     contents:
       - { src: packaging/hvym-relay.service, dst: /usr/lib/systemd/system/hvym-relay.service }
+      - { src: packaging/hvym-relay.socket, dst: /usr/lib/systemd/system/hvym-relay.socket }
+      - { src: packaging/modules-load.conf, dst: /usr/lib/modules-load.d/hvym.conf }
+      - { src: packaging/allow-bbr, dst: /usr/libexec/hvym/allow-bbr, file_info: { mode: 0o755 } }
       - { src: packaging/relay.env, dst: /etc/hvym/relay.env, type: "config|noreplace", file_info: { mode: 0o600 } }
       - { src: completions/hvym.bash, dst: /usr/share/bash-completion/completions/hvym }
       - { src: completions/hvym.fish, dst: /usr/share/fish/vendor_completions.d/hvym.fish }

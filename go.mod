@@ -9,6 +9,7 @@ require (
 	github.com/charmbracelet/x/ansi v0.8.0
 	github.com/chromedp/cdproto v0.161.4
 	github.com/chromedp/chromedp v0.24.8
+	github.com/coreos/go-systemd/v22 v22.8.0
 	github.com/cosmos/go-bip39 v1.0.0
 	github.com/creachadair/jrpc2 v1.2.0
 	github.com/golang-jwt/jwt/v5 v5.4.0

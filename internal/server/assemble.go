@@ -38,7 +38,7 @@ func assemble(life *lifecycle, c Config) (*Server, error) {
 		return nil, err
 	}
 	names := openNames(life, c.Names, c.Soroban, stores.state, c.Advice.ChainNames)
-	ports, err := openPorts(life, c.TCP, c.Address.Listen, stores.local)
+	ports, err := openPorts(life, c, stores.local)
 	if err != nil {
 		return nil, err
 	}

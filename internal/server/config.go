@@ -3,6 +3,7 @@ package server
 import (
 	"crypto/x509"
 	"log/slog"
+	"net"
 	"net/netip"
 	"net/url"
 	"time"
@@ -52,6 +53,8 @@ type Config struct {
 
 	Log    *slog.Logger
 	Advice Advice
+
+	inherited map[Listener]net.Listener // see Inherit
 }
 
 // AddressConfig says where the relay listens, and where others find it.

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"log/slog"
+	"net"
 	"slices"
 	"time"
 )
@@ -15,6 +16,8 @@ type lifecycle struct {
 	cancel context.CancelFunc
 	log    *slog.Logger
 	hint   func(error) string
+	// inherited are the sockets that the relay need not open itself.
+	inherited map[Listener]net.Listener
 
 	drainSteps, closeSteps []func()
 }

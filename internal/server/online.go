@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// OnlineKey is the record that lists the labels of the live routes.
+	// OnlineKey is the record that lists the labels of the routes that are live, or whose clients are reconnecting.
 	OnlineKey      = "online"
 	onlineInterval = 2 * time.Second
 )
@@ -32,7 +32,7 @@ func rememberOnline(life *lifecycle, core *relay.Relay, local store.Store) error
 			return nil
 		}
 		stopping = last
-		labels := core.Labels()
+		labels := core.ExpectedLabels()
 		if slices.Sort(labels); slices.Equal(labels, saved) {
 			return nil
 		}

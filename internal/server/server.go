@@ -39,6 +39,7 @@ func New(config Config) (*Server, error) {
 		return nil, errors.New("a relay needs a key, an address to listen on, a domain and a file for its store")
 	}
 	life := newLifecycle(cmp.Or(config.Log, slog.New(slog.DiscardHandler)), config.Advice.Hint)
+	life.inherited = config.inherited
 	s, err := assemble(life, config)
 	if err != nil {
 		life.close()

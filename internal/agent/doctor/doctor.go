@@ -45,6 +45,8 @@ const (
 	NoWildcardCertificate
 	KeyUnreadable
 	ConfigInvalid
+	BBRNotLoaded
+	BBRNotAllowed
 )
 
 // A Finding is the outcome of one check.

@@ -27,8 +27,8 @@ func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor",
 		Short: "Check what a tunnel needs, and say what to fix",
-		Long: `Check the key, config, clock, proxy, relay, wildcard DNS, certificate and local
-port. It changes nothing, and exits 1 if a check fails.`,
+		Long: `Check the key, config, clock, proxy, relay, wildcard DNS, certificate, local
+port and congestion control. It changes nothing, and exits 1 if a check fails.`,
 		Example:     "  hvym doctor --port 9999\n  hvym doctor --relay ws://localhost:8000",
 		Annotations: map[string]string{command.OwnSettingsAnnotation: "true"},
 	}
@@ -51,7 +51,7 @@ port. It changes nothing, and exits 1 if a check fails.`,
 			options.Relay = relay
 			findings = append(findings, doctor.Relay(cmd.Context(), options, resolver)...)
 		}
-		return printFindings(a, append(findings, doctor.Port(cmd.Context(), service)), &options)
+		return printFindings(a, append(findings, doctor.Port(cmd.Context(), service), doctor.BBR()), &options)
 	}
 	return cmd
 }

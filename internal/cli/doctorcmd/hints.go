@@ -1,6 +1,9 @@
 package doctorcmd
 
-import "heavymeta.art/hvym/internal/agent/doctor"
+import (
+	"heavymeta.art/hvym/internal/agent/doctor"
+	"heavymeta.art/hvym/internal/cli/command"
+)
 
 // hints gives the user's next step for each problem.
 var hints = map[doctor.Problem]string{
@@ -20,4 +23,6 @@ var hints = map[doctor.Problem]string{
 	doctor.NoWildcardCertificate: "unless the relay gets a certificate for each tunnel, its operator needs a wildcard one",
 	doctor.KeyUnreadable:         "repair the key's file, or choose another key with --key",
 	doctor.ConfigInvalid:         "correct the file",
+	doctor.BBRNotLoaded:          command.LoadBBRHint,
+	doctor.BBRNotAllowed:         command.AllowBBRHint,
 }

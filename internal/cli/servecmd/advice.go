@@ -9,6 +9,7 @@ import (
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/relayflags"
 	"heavymeta.art/hvym/internal/cli/storeflags"
+	"heavymeta.art/hvym/internal/netx/socket"
 	"heavymeta.art/hvym/internal/server"
 	"heavymeta.art/hvym/internal/server/access"
 	"heavymeta.art/hvym/internal/server/certs"
@@ -67,6 +68,8 @@ func (o *options) advise(err error) error {
 		return o.redis.AdviseOnOtherFleet(err, o.fleet.CopyPath, o.fleet.Redis)
 	case errors.As(err, new(*server.RedisError)):
 		return storeflags.AdviseOnRedis(err)
+	case errors.As(err, new(*server.InheritError)):
+		return command.WithHint(command.AsUsage(err), "pass at most one TCP socket for each of --listen, --http-listen and --metrics-listen, with that flag's address, or its name as FileDescriptorName")
 	case errors.Is(err, fleet.ErrKeyNeeded):
 		return command.WithHint(err, "give it with --fleet-key")
 	case errors.As(err, new(*access.LineError)):
@@ -90,6 +93,10 @@ func logHint(err error) string {
 		return "add --acme-eab-kid, and " + eabKeyAdvice
 	case errors.Is(err, server.ErrStoreCreated):
 		return "if this relay has run before, stop it, and check --store or restore the file from a backup"
+	case errors.Is(err, socket.ErrBBRNotLoaded):
+		return command.LoadBBRHint
+	case errors.Is(err, socket.ErrBBRNotAllowed):
+		return command.AllowBBRHint
 	case errors.Is(err, relay.ErrNoPorts):
 		return "offer some with --tcp-ports"
 	}

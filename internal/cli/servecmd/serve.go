@@ -11,6 +11,7 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/coreos/go-systemd/v22/activation"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
@@ -71,7 +72,7 @@ else it needs --allow, --invite-only or --open.`,
 	o.addTunnlerHTTPFlags()
 	o.addRegistryFlags()
 	command.DurationFlag(o.cmd, &o.config.ResumeWindow, "resume-window", tunnel.DefaultResumeWindow.String(), "how long open connections wait for a client whose link was cut; 0 ends them at once")
-	command.DurationFlag(o.cmd, &o.config.Grace, "grace", client.DefaultGrace.String(), "how long requests may finish after SIGTERM")
+	command.DurationFlag(o.cmd, &o.config.Grace, "grace", client.DefaultGrace.String(), "how long requests and busy connections may finish after SIGTERM")
 	o.cmd.Flags().VisitAll(func(flag *pflag.Flag) { command.UseSettings(o.cmd, "serve."+flag.Name) })
 	o.key = a.RelayKeyFlag(o.cmd)
 	command.PrintsJSONLines(o.cmd)
@@ -114,6 +115,9 @@ func (o *options) completeConfig() (err error) {
 		if err := apply(); err != nil {
 			return err
 		}
+	}
+	if err := c.Inherit(activation.Files(true)); err != nil {
+		return err
 	}
 	if err := c.Validate(); err != nil {
 		return err

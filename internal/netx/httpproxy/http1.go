@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 
 	"heavymeta.art/hvym/internal/netx/socket"
@@ -62,6 +63,19 @@ func (h *http1) run(req *http.Request) (*http.Response, error) {
 	h.keepAlive = !resp.Close
 	h.wrapBody(resp)
 	return resp, nil
+}
+
+// ConnOf returns the connection on which the body of an HTTP/1.1 response from this package arrives, or else nil.
+func ConnOf(resp *http.Response) net.Conn {
+	switch body := resp.Body.(type) {
+	case *upgraded:
+		return body.Conn
+	case *transaction:
+		if h, ok := body.carrier.(*http1); ok {
+			return h.conn.raw
+		}
+	}
+	return nil
 }
 
 // send writes the request. A body goes on in the background, since the

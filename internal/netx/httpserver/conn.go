@@ -34,6 +34,7 @@ type Conn struct {
 	handlerReturned atomic.Pointer[time.Time]
 	stalled         atomic.Bool
 
+	arrived atomic.Bool // see arrivals
 	forLink atomic.Bool
 	idMu    sync.Mutex
 	id      string
@@ -65,7 +66,7 @@ func (c *Conn) ID(create bool) string {
 }
 
 // ExpectLink exempts the connection from timeouts if the current request hijacks it, because it then becomes a
-// link, which has its own keepalive.
+// link, which has its own keepalive. A link also asks for BBR.
 func (c *Conn) ExpectLink() { c.forLink.Store(true) }
 
 func (c *Conn) noteState(state http.ConnState) {
@@ -74,6 +75,7 @@ func (c *Conn) noteState(state http.ConnState) {
 		c.tracked.SetState(connwatch.Active)
 	case state == http.StateHijacked && c.forLink.Load():
 		c.tracked.SetState(connwatch.Link)
+		socket.PreferBBR(c.tracked)
 	case state == http.StateHijacked:
 		c.tracked.SetState(connwatch.Raw)
 	case state == http.StateIdle:

@@ -37,8 +37,9 @@ type Server struct {
 	// Handler may be replaced before Serve. It must bound its own reads of a body; see [Server.BoundBody].
 	Handler http.Handler
 
-	options Options
-	server  *http.Server
+	options  Options
+	server   *http.Server
+	arrivals arrivals
 }
 
 // New returns a Server that is ready to Serve.
@@ -47,7 +48,7 @@ func New(options Options, handler http.Handler) *Server {
 	protocols := new(http.Protocols)
 	protocols.SetHTTP1(true)
 	protocols.SetUnencryptedHTTP2(true)
-	s := &Server{Handler: handler, options: options}
+	s := &Server{Handler: handler, options: options, arrivals: arrivals{accepted: map[*Conn]time.Time{}}}
 	s.server = &http.Server{
 		Handler:                      http.HandlerFunc(s.serveRequest),
 		Protocols:                    protocols,
@@ -62,6 +63,11 @@ func New(options Options, handler http.Handler) *Server {
 		ConnState: func(conn net.Conn, state http.ConnState) {
 			if c, ok := conn.(*Conn); ok {
 				c.noteState(state)
+				if state == http.StateNew {
+					s.arrivals.add(c)
+				} else if state == http.StateClosed {
+					s.arrivals.remove(c)
+				}
 			}
 		},
 	}
@@ -75,15 +81,14 @@ func (s *Server) Serve(inner net.Listener) error {
 		options.TLS = options.TLS.Clone()
 		options.TLS.NextProtos = []string{"h2", "http/1.1"}
 	}
-	err := s.server.Serve(listener{options.Tracker.Listen(socket.PaceAccepted(inner)), options})
-	if errors.Is(err, http.ErrServerClosed) {
+	tracked := options.Tracker.Listen(socket.PaceAccepted(inner))
+	s.arrivals.addListener(tracked)
+	err := s.server.Serve(listener{tracked, options})
+	if errors.Is(err, http.ErrServerClosed) || s.arrivals.isStopped() {
 		return nil
 	}
 	return err
 }
-
-// Shutdown takes no new connections, and waits for requests until ctx ends.
-func (s *Server) Shutdown(ctx context.Context) error { return s.server.Shutdown(ctx) }
 
 // Close ends every connection that has not been upgraded.
 func (s *Server) Close() error { return s.server.Close() }
@@ -103,6 +108,7 @@ func (l listener) Accept() (net.Conn, error) {
 
 func (s *Server) serveRequest(w http.ResponseWriter, req *http.Request) {
 	c := ConnOf(req)
+	s.arrivals.remove(c)
 	req.TLS = c.tlsState
 	if req.ProtoMajor == 1 {
 		c.tracked.HeaderArrived()

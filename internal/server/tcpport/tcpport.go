@@ -98,6 +98,17 @@ func (p *Pool) save(port int, route string) error {
 	})
 }
 
+// Routes returns the set of routes that have a port.
+func (p *Pool) Routes() map[string]bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	routes := map[string]bool{}
+	for _, l := range p.leases {
+		routes[l.route] = true
+	}
+	return routes
+}
+
 // Skip keeps the pool from ever giving out port.
 func (p *Pool) Skip(port int) {
 	p.mu.Lock()

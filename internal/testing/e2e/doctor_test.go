@@ -33,7 +33,7 @@ func (u user) doctor(t *testing.T, failing string, args ...string) string {
 			t.Errorf("got %+v", f)
 		}
 	}
-	if len(report.Checks) != 8 {
+	if len(report.Checks) != 9 {
 		t.Errorf("got %d checks", len(report.Checks))
 	}
 	return p.output()

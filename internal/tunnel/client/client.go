@@ -33,9 +33,6 @@ const (
 	minRound = 100 * time.Millisecond
 )
 
-// RetryBackoff is the wait between attempts to reach a relay.
-var RetryBackoff = backoff.Policy{First: 250 * time.Millisecond, Max: 8 * time.Second}
-
 // Pins remembers which address each relay has proved.
 type Pins interface {
 	Pin(relay string) (identity.Address, bool, error)
@@ -157,6 +154,7 @@ func (c *Client) Run(ctx context.Context) error {
 	defer c.finish()
 
 	var drained identity.Address
+	var lost time.Time // when the outage began; zero, and so long ago, until the client has been online
 	for failures := 0; ; failures++ {
 		started := time.Now()
 		final, err := c.tryRelays(ctx, drained)
@@ -169,7 +167,11 @@ func (c *Client) Run(ctx context.Context) error {
 		if time.Since(started) > stableAfter && !errors.Is(err, errTimeout) {
 			failures = 0
 		}
-		wait := RetryBackoff.Jittered(failures)
+		// A link that breaks as soon as it is made continues the outage, so the waits still grow.
+		if c.attemptOnline && (failures == 0 || lost.IsZero() || errors.Is(err, errRelayDraining)) {
+			lost = time.Now()
+		}
+		wait := retryPolicy(err, time.Since(lost)).Jittered(failures)
 		drained = identity.Address{}
 		if c.attemptOnline && errors.Is(err, errRelayDraining) && (len(c.fleet.members) > 1 || len(c.options.MoreRelays) > 0) {
 			drained, wait, failures = c.last, max(0, minRound-time.Since(started)), 0

@@ -19,6 +19,7 @@ func (c *Client) dial(ctx context.Context, relay RelayURL) (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
+	socket.PreferBBR(conn)
 	if conn = socket.Pace(conn); !relay.secure {
 		return conn, nil
 	}

@@ -52,7 +52,9 @@ func (b *linkBackend) open(header tunnel.StreamHeader) (net.Conn, error) {
 	case err != nil:
 		return nil, ErrUnsent
 	}
-	return meter(stream, b.owner.client.Account), nil
+	metered := meter(stream, b.owner.client.Account)
+	metered.openEnded = &b.owner.relay.openEnded
+	return metered, nil
 }
 
 // A meteredStream charges both directions to the key that serves it.
@@ -63,21 +65,27 @@ type meteredStream struct {
 	// could end it by an abort, and have what it sent before delivered without a wait.
 	open   context.Context
 	cancel context.CancelFunc
+
+	activity  activity
+	openEnded *openEnded
 }
 
 func meter(stream *mux.Stream, account Account) *meteredStream {
 	open, cancel := context.WithCancel(context.Background())
-	return &meteredStream{stream, account, open, cancel}
+	return &meteredStream{Stream: stream, account: account, open: open, cancel: cancel}
 }
 
 func (m *meteredStream) Close() error {
 	m.cancel()
+	m.openEnded.remove(m)
 	return m.Stream.Close()
 }
 
 func (m *meteredStream) Read(p []byte) (int, error) {
+	m.activity.note(&m.activity.delivering, false)
 	n, err := m.Stream.Read(p)
 	if n > 0 {
+		m.activity.note(&m.activity.delivering, true) // until the caller is back for more
 		if err := m.account.Transfer(m.open, n); err != nil {
 			_ = m.Close() // data was dropped, so no later read may see a clean end
 			return 0, err
@@ -87,6 +95,8 @@ func (m *meteredStream) Read(p []byte) (int, error) {
 }
 
 func (m *meteredStream) Write(p []byte) (int, error) {
+	m.activity.note(&m.activity.writing, true)
+	defer m.activity.note(&m.activity.writing, false)
 	if err := m.account.Transfer(m.Context(), len(p)); err != nil {
 		_ = m.Close()
 		return 0, err

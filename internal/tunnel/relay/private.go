@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net"
 	"net/netip"
-	"time"
 
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
@@ -20,7 +19,7 @@ func (r *Relay) DialPrivate(ctx context.Context, label string, from netip.AddrPo
 		return nil, mux.ErrBusy
 	}
 	context.AfterFunc(ctx, func() { r.visits.Leave(label, from.Addr()) })
-	for deadline := time.Now().Add(r.options.Limits.ReconnectWait); ; {
+	for deadline := r.waitDeadline(label); ; {
 		var conn net.Conn
 		err := ErrUnsent
 		holder, change := r.routes.pick(label)
@@ -58,6 +57,9 @@ func (r *Relay) dialHolder(holder *Binding, from netip.AddrPort) (conn net.Conn,
 	}
 	if err = holder.client.Account.Begin(); err == nil {
 		conn, err = holder.Backend.Dial(from)
+	}
+	if err == nil {
+		r.openEnded.add(conn, nil)
 	}
 	if !errors.Is(err, ErrUnsent) {
 		r.countRequest(err)

@@ -2,6 +2,8 @@ package relay
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"time"
 )
 
@@ -18,6 +20,8 @@ const (
 type reconnectWait struct {
 	over  chan struct{}
 	timer *time.Timer
+	// afterRestart says that the route was live before this relay started.
+	afterRestart bool
 }
 
 // expect makes visitors of an offline route wait for its client. It needs t.mu.
@@ -45,21 +49,39 @@ func (t *routes) endReconnectWait(label string) {
 	}
 }
 
-// Labels returns those of the live routes.
-func (r *Relay) Labels() (labels []string) {
-	for _, b := range r.routes.all() {
-		labels = append(labels, b.label)
-	}
-	return labels
-}
-
 // Expect makes visitors wait for routes that were live before a restart.
 func (r *Relay) Expect(labels []string) {
 	r.routes.mu.Lock()
 	defer r.routes.mu.Unlock()
 	for _, label := range labels {
 		r.routes.expect(label)
+		if wait := r.routes.reconnecting[label]; wait != nil {
+			wait.afterRestart = true
+		}
 	}
+}
+
+// ExpectedLabels returns what to pass to Expect after a restart: the labels of the live routes,
+// and of those whose clients are reconnecting.
+func (r *Relay) ExpectedLabels() []string {
+	t := r.routes
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return slices.AppendSeq(slices.Collect(maps.Keys(t.byLabel)), maps.Keys(t.reconnecting))
+}
+
+// RestartWait is how long a visitor waits for a client after the relay has restarted. It is longer than
+// ReconnectWait, since a client that found the relay down for long may pause for 8 s between attempts.
+func (l Limits) RestartWait() time.Duration { return 2 * l.orDefault().ReconnectWait }
+
+// waitDeadline returns until when a visitor who arrives now may wait for the route's client.
+func (r *Relay) waitDeadline(label string) time.Time {
+	r.routes.mu.RLock()
+	defer r.routes.mu.RUnlock()
+	if wait := r.routes.reconnecting[label]; wait != nil && wait.afterRestart && r.options.Fleet == nil {
+		return time.Now().Add(r.options.Limits.RestartWait())
+	}
+	return time.Now().Add(r.options.Limits.ReconnectWait)
 }
 
 // await reports whether event came before deadline, and while the visitor and the relay were still there.

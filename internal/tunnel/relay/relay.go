@@ -12,6 +12,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"io"
 	"log/slog"
 	"net"
 	"net/http"
@@ -107,6 +108,7 @@ type Relay struct {
 	handshakeTurns       throttle.Turns
 	routes               *routes
 	clients              clients
+	openEnded            openEnded
 	sources              *throttle.Rate
 	visits, sourceLinks  *throttle.Concurrency
 	waiting              atomic.Int32
@@ -134,6 +136,7 @@ func New(options Options) *Relay {
 		routes:         newRoutes(),
 		handshakeTurns: throttle.NewTurns(options.Limits.Handshakes),
 		clients:        clients{byKey: map[identity.Address][]*Client{}},
+		openEnded:      openEnded{streams: map[*meteredStream]io.Closer{}},
 		sources:        throttle.NewRate(options.Limits.HandshakesPerMinute, asked.HandshakesPerMinute == 0),
 		visits:         throttle.NewConcurrency(options.Limits.StreamsPerVisitor, asked.StreamsPerVisitor == 0),
 		sourceLinks:    throttle.NewConcurrency(options.Limits.LinksPerSource, asked.LinksPerSource == 0),

@@ -44,7 +44,15 @@ func (r *Relay) Serve(listener net.Listener) error { return r.server.Serve(liste
 
 // Shutdown tells the clients, takes no new connections, and lets requests
 // finish. When ctx ends it cuts the rest and returns ctx's error.
+//
+// A relay on its own does not wait for idle connections, since its tunnels are down until it has restarted.
+// A fleet's member does, since other members serve its tunnels meanwhile.
 func (r *Relay) Shutdown(ctx context.Context) error {
+	if r.options.Fleet == nil {
+		sweeping, stop := context.WithCancel(ctx)
+		defer stop()
+		go r.openEnded.endIdle(sweeping)
+	}
 	each(r.stopAdmitting(), func(s *Client) { s.peer.Warn() })
 	r.routes.closeListeners()
 	_ = r.server.Shutdown(ctx)

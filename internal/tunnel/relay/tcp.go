@@ -2,6 +2,7 @@ package relay
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"net"
 	"net/netip"
@@ -83,11 +84,16 @@ func (r *Relay) serveTCP(visitor net.Conn, label string) {
 		socket.Abort(visitor)
 		return
 	}
+	r.openEnded.add(service, visitor)
 	splice.Join(visitor, service)
 }
 
 func (r *Relay) dial(label string, source netip.AddrPort) (net.Conn, error) {
-	holder, _ := r.routes.pick(label)
+	holder, change := r.routes.pick(label)
+	// A visitor who was queued at the port is accepted a moment before its client has the route.
+	if change != nil && r.await(context.Background(), change, r.waitDeadline(label)) {
+		holder, _ = r.routes.pick(label)
+	}
 	if holder == nil || holder.Kind != tunnel.TCP {
 		return nil, pageOffline
 	}

@@ -21,6 +21,8 @@ func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label str
 		return
 	}
 	defer r.visits.Leave(label, from.address)
+	var watched *meteredStream
+	defer func() { r.openEnded.remove(watched) }() // the stream may go on to serve other requests
 	r.answer(w, req, func(req *http.Request) *http.Response {
 		id := r.connectionID(req)
 		httpproxy.RemoveHopByHop(req.Header)
@@ -33,6 +35,9 @@ func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label str
 			return pageFor(err).Response(req)
 		}
 		httpproxy.DropCookieDomains(resp.Header, r.isSharedDomain)
+		if isOpenEnded(resp) {
+			watched = r.openEnded.add(httpproxy.ConnOf(resp), httpserver.ConnOf(req))
+		}
 		return resp
 	})
 }
@@ -81,7 +86,7 @@ func (r *Relay) forward(req *http.Request, label string) (*http.Response, error)
 			change = poll
 		}
 		if deadline.IsZero() {
-			deadline = time.Now().Add(r.options.Limits.ReconnectWait)
+			deadline = r.waitDeadline(label)
 		}
 		if !r.await(req.Context(), change, deadline) {
 			return nil, pageOffline
