@@ -67,6 +67,9 @@ func (d *dialOptions) run(ctx context.Context, route string) (err error) {
 	if d.App.JSON && d.listen == "" {
 		return command.Usagef("--json needs --listen: without it, stdout is the connection")
 	}
+	if err := d.App.CheckStdinFree(); err != nil && d.listen == "" {
+		return err
+	}
 	ctx, stop := command.UntilInterrupted(ctx)
 	defer stop()
 	if err := d.Prepare(); err != nil {

@@ -30,7 +30,7 @@ type Options struct {
 	// Zero means no limit.
 	Rate int64
 	// Queue is how many bytes may wait for their turn at Rate before senders
-	// are held back. Zero means 64 KiB.
+	// are held back. All connections share it too. Zero means 64 KiB.
 	Queue int
 }
 
@@ -74,6 +74,13 @@ func (f *Forwarder) Addr() string { return f.listener.Addr().String() }
 
 // Accepted counts the connections made so far.
 func (f *Forwarder) Accepted() int { return int(f.accepted.Load()) }
+
+// Open counts the connections that have not ended.
+func (f *Forwarder) Open() int {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return len(f.flows)
+}
 
 // Carried counts the bytes delivered to the target and from it.
 func (f *Forwarder) Carried() (up, down int64) {
