@@ -29,7 +29,9 @@ type arrivals struct {
 // wait five seconds for a connection that a browser opened in advance and never used.
 func (s *Server) Shutdown(ctx context.Context) error {
 	s.arrivals.stopListening()
-	for backoff.Sleep(ctx, shutdownPoll) == nil && s.arrivals.closeUnused() > 0 { //nolint:revive // the condition does the work
+	// The first pause lets net/http report a connection that it has just accepted.
+	for waiting := true; waiting; {
+		waiting = backoff.Sleep(ctx, shutdownPoll) == nil && s.arrivals.closeUnused() > 0
 	}
 	return s.server.Shutdown(ctx)
 }
