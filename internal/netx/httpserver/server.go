@@ -63,9 +63,10 @@ func New(options Options, handler http.Handler) *Server {
 		ConnState: func(conn net.Conn, state http.ConnState) {
 			if c, ok := conn.(*Conn); ok {
 				c.noteState(state)
-				if state == http.StateNew {
+				switch state {
+				case http.StateNew:
 					s.arrivals.add(c)
-				} else if state == http.StateClosed {
+				case http.StateClosed:
 					s.arrivals.remove(c)
 				}
 			}

@@ -12,6 +12,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/httpproxy"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
+	"heavymeta.art/hvym/internal/tunnel/relay/idle"
 )
 
 // A linkBackend reaches one service through streams of a client's link.
@@ -52,22 +53,18 @@ func (b *linkBackend) open(header tunnel.StreamHeader) (net.Conn, error) {
 	case err != nil:
 		return nil, ErrUnsent
 	}
-	metered := meter(stream, b.owner.client.Account)
-	metered.openEnded = &b.owner.relay.openEnded
-	return metered, nil
+	return meter(stream, b.owner.client.Account), nil
 }
 
 // A meteredStream charges both directions to the key that serves it.
 type meteredStream struct {
 	*mux.Stream
+	idle.Activity
 	account Account
 	// open lasts until Close. The stream's own context will not do for reading: a client
 	// could end it by an abort, and have what it sent before delivered without a wait.
 	open   context.Context
 	cancel context.CancelFunc
-
-	activity  activity
-	openEnded *openEnded
 }
 
 func meter(stream *mux.Stream, account Account) *meteredStream {
@@ -77,15 +74,15 @@ func meter(stream *mux.Stream, account Account) *meteredStream {
 
 func (m *meteredStream) Close() error {
 	m.cancel()
-	m.openEnded.remove(m)
+	m.NoteClosed()
 	return m.Stream.Close()
 }
 
 func (m *meteredStream) Read(p []byte) (int, error) {
-	m.activity.note(&m.activity.delivering, false)
+	m.NoteDelivering(false)
 	n, err := m.Stream.Read(p)
 	if n > 0 {
-		m.activity.note(&m.activity.delivering, true) // until the caller is back for more
+		m.NoteDelivering(true) // until the caller is back for more
 		if err := m.account.Transfer(m.open, n); err != nil {
 			_ = m.Close() // data was dropped, so no later read may see a clean end
 			return 0, err
@@ -95,8 +92,8 @@ func (m *meteredStream) Read(p []byte) (int, error) {
 }
 
 func (m *meteredStream) Write(p []byte) (int, error) {
-	m.activity.note(&m.activity.writing, true)
-	defer m.activity.note(&m.activity.writing, false)
+	m.NoteWriting(true)
+	defer m.NoteWriting(false)
 	if err := m.account.Transfer(m.Context(), len(p)); err != nil {
 		_ = m.Close()
 		return 0, err

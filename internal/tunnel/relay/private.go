@@ -59,7 +59,7 @@ func (r *Relay) dialHolder(holder *Binding, from netip.AddrPort) (conn net.Conn,
 		conn, err = holder.Backend.Dial(from)
 	}
 	if err == nil {
-		r.openEnded.add(conn, nil)
+		r.openEnded.Watch(conn, nil)
 	}
 	if !errors.Is(err, ErrUnsent) {
 		r.countRequest(err)

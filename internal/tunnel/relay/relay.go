@@ -12,7 +12,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"io"
 	"log/slog"
 	"net"
 	"net/http"
@@ -29,6 +28,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/httpserver"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/flow"
+	"heavymeta.art/hvym/internal/tunnel/relay/idle"
 	"heavymeta.art/hvym/internal/tunnel/relay/throttle"
 )
 
@@ -108,7 +108,7 @@ type Relay struct {
 	handshakeTurns       throttle.Turns
 	routes               *routes
 	clients              clients
-	openEnded            openEnded
+	openEnded            idle.Set
 	sources              *throttle.Rate
 	visits, sourceLinks  *throttle.Concurrency
 	waiting              atomic.Int32
@@ -136,7 +136,6 @@ func New(options Options) *Relay {
 		routes:         newRoutes(),
 		handshakeTurns: throttle.NewTurns(options.Limits.Handshakes),
 		clients:        clients{byKey: map[identity.Address][]*Client{}},
-		openEnded:      openEnded{streams: map[*meteredStream]io.Closer{}},
 		sources:        throttle.NewRate(options.Limits.HandshakesPerMinute, asked.HandshakesPerMinute == 0),
 		visits:         throttle.NewConcurrency(options.Limits.StreamsPerVisitor, asked.StreamsPerVisitor == 0),
 		sourceLinks:    throttle.NewConcurrency(options.Limits.LinksPerSource, asked.LinksPerSource == 0),

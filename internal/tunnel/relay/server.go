@@ -51,7 +51,7 @@ func (r *Relay) Shutdown(ctx context.Context) error {
 	if r.options.Fleet == nil {
 		sweeping, stop := context.WithCancel(ctx)
 		defer stop()
-		go r.openEnded.endIdle(sweeping)
+		go r.openEnded.EndIdle(sweeping)
 	}
 	each(r.stopAdmitting(), func(s *Client) { s.peer.Warn() })
 	r.routes.closeListeners()

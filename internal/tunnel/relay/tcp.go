@@ -84,7 +84,7 @@ func (r *Relay) serveTCP(visitor net.Conn, label string) {
 		socket.Abort(visitor)
 		return
 	}
-	r.openEnded.add(service, visitor)
+	r.openEnded.Watch(service, visitor)
 	splice.Join(visitor, service)
 }
 

@@ -8,6 +8,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/httpproxy"
 	"heavymeta.art/hvym/internal/netx/httpserver"
 	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/tunnel/relay/idle"
 )
 
 // ErrUnsent is the failure of a Backend that is closing, and has sent nothing of the request.
@@ -21,8 +22,8 @@ func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label str
 		return
 	}
 	defer r.visits.Leave(label, from.address)
-	var watched *meteredStream
-	defer func() { r.openEnded.remove(watched) }() // the stream may go on to serve other requests
+	var watched *idle.Activity
+	defer func() { watched.Unwatch() }() // the stream may go on to serve other requests
 	r.answer(w, req, func(req *http.Request) *http.Response {
 		id := r.connectionID(req)
 		httpproxy.RemoveHopByHop(req.Header)
@@ -35,8 +36,8 @@ func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label str
 			return pageFor(err).Response(req)
 		}
 		httpproxy.DropCookieDomains(resp.Header, r.isSharedDomain)
-		if isOpenEnded(resp) {
-			watched = r.openEnded.add(httpproxy.ConnOf(resp), httpserver.ConnOf(req))
+		if idle.IsOpenEnded(resp) {
+			watched = r.openEnded.Watch(httpproxy.ConnOf(resp), httpserver.ConnOf(req))
 		}
 		return resp
 	})
