@@ -12,6 +12,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/httpproxy"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
+	"heavymeta.art/hvym/internal/tunnel/relay/idle"
 )
 
 // A linkBackend reaches one service through streams of a client's link.
@@ -58,6 +59,7 @@ func (b *linkBackend) open(header tunnel.StreamHeader) (net.Conn, error) {
 // A meteredStream charges both directions to the key that serves it.
 type meteredStream struct {
 	*mux.Stream
+	idle.Activity
 	account Account
 	// open lasts until Close. The stream's own context will not do for reading: a client
 	// could end it by an abort, and have what it sent before delivered without a wait.
@@ -67,17 +69,20 @@ type meteredStream struct {
 
 func meter(stream *mux.Stream, account Account) *meteredStream {
 	open, cancel := context.WithCancel(context.Background())
-	return &meteredStream{stream, account, open, cancel}
+	return &meteredStream{Stream: stream, account: account, open: open, cancel: cancel}
 }
 
 func (m *meteredStream) Close() error {
 	m.cancel()
+	m.NoteClosed()
 	return m.Stream.Close()
 }
 
 func (m *meteredStream) Read(p []byte) (int, error) {
+	m.NoteDelivering(false)
 	n, err := m.Stream.Read(p)
 	if n > 0 {
+		m.NoteDelivering(true) // until the caller is back for more
 		if err := m.account.Transfer(m.open, n); err != nil {
 			_ = m.Close() // data was dropped, so no later read may see a clean end
 			return 0, err
@@ -87,6 +92,8 @@ func (m *meteredStream) Read(p []byte) (int, error) {
 }
 
 func (m *meteredStream) Write(p []byte) (int, error) {
+	m.NoteWriting(true)
+	defer m.NoteWriting(false)
 	if err := m.account.Transfer(m.Context(), len(p)); err != nil {
 		_ = m.Close()
 		return 0, err

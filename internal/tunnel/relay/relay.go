@@ -28,6 +28,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/httpserver"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/flow"
+	"heavymeta.art/hvym/internal/tunnel/relay/idle"
 	"heavymeta.art/hvym/internal/tunnel/relay/throttle"
 )
 
@@ -107,6 +108,7 @@ type Relay struct {
 	handshakeTurns       throttle.Turns
 	routes               *routes
 	clients              clients
+	openEnded            idle.Set
 	sources              *throttle.Rate
 	visits, sourceLinks  *throttle.Concurrency
 	waiting              atomic.Int32

@@ -8,6 +8,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/httpproxy"
 	"heavymeta.art/hvym/internal/netx/httpserver"
 	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/tunnel/relay/idle"
 )
 
 // ErrUnsent is the failure of a Backend that is closing, and has sent nothing of the request.
@@ -21,6 +22,8 @@ func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label str
 		return
 	}
 	defer r.visits.Leave(label, from.address)
+	var watched *idle.Activity
+	defer func() { watched.Unwatch() }() // the stream may go on to serve other requests
 	r.answer(w, req, func(req *http.Request) *http.Response {
 		id := r.connectionID(req)
 		httpproxy.RemoveHopByHop(req.Header)
@@ -33,6 +36,9 @@ func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label str
 			return pageFor(err).Response(req)
 		}
 		httpproxy.DropCookieDomains(resp.Header, r.isSharedDomain)
+		if idle.IsOpenEnded(resp) {
+			watched = r.openEnded.Watch(httpproxy.ConnOf(resp), httpserver.ConnOf(req))
+		}
 		return resp
 	})
 }
@@ -81,7 +87,7 @@ func (r *Relay) forward(req *http.Request, label string) (*http.Response, error)
 			change = poll
 		}
 		if deadline.IsZero() {
-			deadline = time.Now().Add(r.options.Limits.ReconnectWait)
+			deadline = r.waitDeadline(label)
 		}
 		if !r.await(req.Context(), change, deadline) {
 			return nil, pageOffline
