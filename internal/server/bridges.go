@@ -48,7 +48,7 @@ func addTunnler(life *lifecycle, c TunnlerConfig, core *relay.Relay, key identit
 		tunnlerrelay.AcceptClients(core, key, life.log)
 	}
 	if c.DomainRoutes {
-		tunnlerrelay.Domains{Relay: core, Registry: domains, Log: life.log}.AddRoutes()
+		tunnlerrelay.Domains{Relay: core, Table: domains, Log: life.log}.AddRoutes()
 	}
 	tunnlerrelay.AddIdentityRoutes(core)
 	tunnlerrelay.Lists{Relay: core, IsAdmin: rules.IsAdmin, Public: c.PublicStats}.AddRoutes()

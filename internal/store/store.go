@@ -3,9 +3,7 @@
 // Each feature owns a key prefix, such as "ban/", and keeps JSON under it.
 // Reads come from this machine and are cheap enough for every request.
 //
-// [Open] returns the [File] of one relay. It notices damage by the page
-// structure (pages.go), a checksum of the records (checksum.go) and a receipt
-// for the last change (receipt.go).
+// [Store] is the interface. Package boltstore implements it in one relay's file, and package redisstore for a fleet.
 package store
 
 import (

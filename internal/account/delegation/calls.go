@@ -6,6 +6,9 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 )
 
+// RevokePath is the management call that takes a Revocation by POST.
+const RevokePath = "/v1/delegations/revoke"
+
 // The codes with which a relay refuses a delegate. A token's own reasons would
 // tell the client to mint a new token and try again.
 const (

@@ -23,7 +23,7 @@ type Status struct {
 	Record   Record    `json:"record"`
 	Created  time.Time `json:"created_at"`
 	Verified time.Time `json:"verified_at,omitzero"`
-	Lapses   time.Time `json:"expires_at,omitzero"` // while it is pending
+	Expires  time.Time `json:"expires_at,omitzero"` // while it is pending
 }
 
 // Listing is the reply to GET Path.

@@ -19,10 +19,12 @@ const (
 const (
 	// ClaimName is the claim of a link's token that holds the result of [Pass].
 	ClaimName = "invite"
+	// MaxTTL is the longest life of an invite.
+	MaxTTL = 30 * 24 * time.Hour
 	// GuestLimit is how long a link may last that was opened with an invite, by a key that is not yet admitted.
 	GuestLimit = 2 * time.Minute
-	// VouchLimit is how long a relay may take to look up the invite during a handshake.
-	VouchLimit = 5 * time.Second
+	// LookupTimeout is how long a relay may take to look up the invite during a handshake.
+	LookupTimeout = 5 * time.Second
 )
 
 // Invites is the reply to GET Path.

@@ -25,16 +25,16 @@ func FuzzClaims(f *testing.F) {
 		signed := EncodeBase64(header) + "." + EncodeBase64(payload)
 		token := signed + "." + EncodeBase64(signer.Key.Sign([]byte(signed)))
 		claims, notInvite := signer.Verify(token, now)
-		_, notSession := signer.VerifySetup(token, now)
+		_, notSetup := signer.VerifySetup(token, now)
 		if _, err := other.Verify(token, now); !errors.Is(err, ErrInvalid) {
 			t.Fatalf("another relay says %v", err)
 		}
-		if notInvite != nil && notSession != nil {
+		if notInvite != nil && notSetup != nil {
 			return
 		}
 		var want struct{ Exp float64 }
-		if err := json.Unmarshal(payload, &want); err != nil || want.Exp <= float64(now.Unix()) || (notInvite == nil) == (notSession == nil) {
-			t.Fatalf("accepted until %v (%v); as an invite: %v; as a session: %v", want.Exp, err, notInvite, notSession)
+		if err := json.Unmarshal(payload, &want); err != nil || want.Exp <= float64(now.Unix()) || (notInvite == nil) == (notSetup == nil) {
+			t.Fatalf("accepted until %v (%v); as an invite: %v; as a session: %v", want.Exp, err, notInvite, notSetup)
 		}
 		if issuer, err := Issuer(token); err == nil && DID(issuer) != claims.Issuer {
 			t.Fatalf("the issuer %q was read as %s", claims.Issuer, issuer)

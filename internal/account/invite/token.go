@@ -15,17 +15,17 @@ import (
 
 // The audiences and lifetimes of an invite and of the setup token that completes it, as vtc-service defines them.
 const (
-	Audience        = "vtc-install"
-	SessionAudience = "vtc-install-session"
-	DefaultTTL      = 15 * time.Minute
-	SessionTTL      = 5 * time.Minute
+	Audience      = "vtc-install"
+	SetupAudience = "vtc-install-session"
+	DefaultTTL    = 15 * time.Minute
+	SetupTTL      = 5 * time.Minute
 
 	subject = "install"
 	keyInfo = "vtc-install-jwt-key/v2"
 )
 
 // ErrInvalid is the only error of verification, so that a caller cannot learn which check failed.
-var ErrInvalid = errors.New("invalid install token")
+var ErrInvalid = errors.New("the invite is not valid")
 
 // EncodeBase64 encodes bytes as unpadded base64url, as the tokens and calls carry them.
 var EncodeBase64 = base64.RawURLEncoding.EncodeToString
@@ -92,12 +92,12 @@ func (s Signer) Verify(token string, now time.Time) (claims Claims, err error) {
 
 // MintSetup returns the token that lets holder complete an invite.
 func (s Signer) MintSetup(holder identity.Address, inviteID string, now time.Time) (string, error) {
-	return s.sign(SetupClaims{s.registered(DID(holder), SessionAudience, now, SessionTTL), inviteID})
+	return s.sign(SetupClaims{s.registered(DID(holder), SetupAudience, now, SetupTTL), inviteID})
 }
 
 // VerifySetup checks a token from MintSetup.
 func (s Signer) VerifySetup(token string, now time.Time) (claims SetupClaims, err error) {
-	if !s.verifySignature(token, &claims) || !claims.validFor(SessionAudience, now) {
+	if !s.verifySignature(token, &claims) || !claims.validFor(SetupAudience, now) {
 		return SetupClaims{}, ErrInvalid
 	}
 	return claims, nil

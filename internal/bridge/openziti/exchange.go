@@ -1,6 +1,5 @@
-// Package openziti is the token exchange: a relay gives an admitted key a short-lived
-// ES256 token, for
-// verifiers that cannot read Ed25519 keys, such as an OpenZiti controller.
+// Package openziti is the token exchange: a relay gives an admitted key a short-lived ES256 token. That is for
+// verifiers that cannot read Ed25519 keys, such as the controller of OpenZiti, a zero-trust overlay network.
 //
 // Start with [Signer]. keys.go keeps and rotates its keys.
 package openziti

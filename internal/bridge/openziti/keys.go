@@ -21,12 +21,12 @@ const (
 	maxRetired = 16
 )
 
-// A KeySet is a JWKS.
+// A KeySet is a JSON Web Key Set (RFC 7517): the public keys that a verifier fetches.
 type KeySet struct {
 	Keys []PublicKey `json:"keys"`
 }
 
-// A PublicKey is a JWK. Its ID is its RFC 7638 thumbprint.
+// A PublicKey is a JSON Web Key. Its ID is its RFC 7638 thumbprint.
 type PublicKey struct {
 	Type      string `json:"kty"`
 	Curve     string `json:"crv"`
@@ -44,7 +44,7 @@ type Rotation struct {
 	RetiredExpires time.Time `json:"retired_expires_at,omitzero"`
 }
 
-// A keyring is what is stored. A retired key keeps only its public half.
+// A keyring is the stored form of the signing keys. A retired key keeps only its public half.
 type keyring struct {
 	Private []byte       `json:"private"`
 	Retired []retiredKey `json:"retired,omitempty"`
@@ -117,7 +117,7 @@ func (s Signer) Keys(ctx context.Context, now time.Time) (KeySet, error) {
 	return set, nil
 }
 
-// Rotate makes a new key sign. The old one is published until its tokens have expired.
+// Rotate replaces the signing key. The old one is published until its tokens have expired.
 func (s Signer) Rotate(ctx context.Context, now time.Time) (rotation Rotation, err error) {
 	err = s.Store.Update(ctx, func(tx store.Tx) error {
 		keys, _, err := store.Load[keyring](tx, storeKey)

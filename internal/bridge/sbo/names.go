@@ -1,5 +1,6 @@
-// Package sbo is SBO Auth v0.1: its three tokens, their verification, and the
-// messages between a client and a domain. It does no I/O; package signin does.
+// Package sbo is SBO Auth v0.1, a protocol for signing in to applications as name@domain with a key. It has the
+// three tokens, their verification, and the messages between a client and a domain. It does no I/O; package signin
+// does.
 //
 // A user's key signs a Delegation to a throwaway key. The domain wraps that in a
 // Binding to an email address. The throwaway key signs an Assertion for each

@@ -165,14 +165,14 @@ func checkSignature(kind string, jws *jwt.JWS, signer identity.Address, forged r
 	if signer.IsZero() {
 		return reject(forged, "there is no key to check the %s with", kind)
 	}
-	refused, ok := errors.AsType[*rejection.Error](jws.Verify(jwt.TypeJWT, signer))
+	rejected, ok := errors.AsType[*rejection.Error](jws.Verify(jwt.TypeJWT, signer))
 	switch {
 	case !ok:
 		return nil
-	case refused.Reason == jwt.ReasonSignature, refused.Reason == jwt.ReasonSubject:
+	case rejected.Reason == jwt.ReasonSignature, rejected.Reason == jwt.ReasonSubject:
 		return reject(forged, "the %s is not signed by %s", kind, signer)
 	}
-	return reject(refused.Reason, "the %s: %v", kind, refused)
+	return reject(rejected.Reason, "the %s: %v", kind, rejected)
 }
 
 func checkTerm(kind string, issued, expires, now time.Time, expired, tooLong rejection.Reason) error {

@@ -48,7 +48,7 @@ func newPendingCommand(a *command.App) *cobra.Command {
 
 func newRejectCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "reject ID", Short: "Refuse an app's sign-in request", Args: command.ArgCount(1, 1),
+		Use: "reject ID", Short: "Reject an app's sign-in request", Args: command.ArgCount(1, 1),
 		Example: `  hvym auth reject "$ID" --reason "not now"`,
 	}
 	var reason string

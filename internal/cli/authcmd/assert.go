@@ -20,7 +20,7 @@ type signinProof struct {
 
 // challengeFlags adds the required --aud and --nonce.
 func challengeFlags(cmd *cobra.Command, want *sbo.Expect) {
-	command.ParsedFlag(cmd, &want.Audience, "aud", "ORIGIN", "", "the application's origin (required)", command.ParseNonEmpty)
+	command.ParsedFlag(cmd, &want.Audience, "aud", "ORIGIN", "", "the application's origin, such as https://app.example.com (required)", command.ParseNonEmpty)
 	command.ParsedFlag(cmd, &want.Nonce, "nonce", "TEXT", "", "the application's challenge (required)", command.ParseNonEmpty)
 }
 
@@ -33,9 +33,11 @@ func checkChallenge(want sbo.Expect) error {
 
 func newAssertCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "assert [EMAIL]",
-		Short:   "Answer an application's challenge with a stored session",
-		Long:    "Print the assertion and the session's binding as one JSON object. EMAIL is needed if there are several sessions.",
+		Use:   "assert [EMAIL]",
+		Short: "Answer an application's challenge with a stored session",
+		Long: `Sign an application's challenge with a session from hvym auth login, and print the
+proof as one JSON object: the signed assertion, and the binding with which the
+domain vouches for you. EMAIL is needed if there are several sessions.`,
 		Example: `  hvym auth assert --aud https://app.example.com --nonce "$NONCE" > proof.json`,
 		Args:    command.ArgCount(0, 1),
 	}

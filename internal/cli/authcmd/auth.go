@@ -12,7 +12,7 @@ import (
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "auth",
-		Short:   "Delegate to another key, and sign in",
+		Short:   "Sign in to apps with your key, or let another key serve your URLs",
 		Example: `  hvym auth delegate --to "$CI_KEY" --aud "$RELAY"`,
 	}
 	for _, newCommand := range authCommands {

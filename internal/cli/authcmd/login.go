@@ -42,7 +42,7 @@ func parseSigninEmail(text string) (string, error) {
 func newLoginCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "login EMAIL",
-		Short: "Get a sign-in session from an address's domain",
+		Short: "Log in as name@domain, and store the session for signing in to apps",
 		Example: `  hvym auth login mynode@relay.example.com
   hvym auth login mynode@localhost --host localhost:8000`,
 		Args: command.ArgCount(1, 1),

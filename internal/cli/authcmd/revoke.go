@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/account/delegation"
-	"heavymeta.art/hvym/internal/account/delegation/delegationrelay"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/relayflags"
 	"heavymeta.art/hvym/internal/cli/tokenio"
@@ -58,7 +57,7 @@ make afterwards still work.`,
 		}
 		what.At = time.Now()
 		var err error
-		if document.Unconfirmed, err = relayflags.ChangeEverywhere(cmd.Context(), caller, http.MethodPost, delegationrelay.RevokePath, what); err != nil {
+		if document.Unconfirmed, err = relayflags.ChangeEverywhere(cmd.Context(), caller, http.MethodPost, delegation.RevokePath, what); err != nil {
 			return err
 		}
 		return a.ConfirmChange(document, "Revoked %s", revoked)

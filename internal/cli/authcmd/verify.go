@@ -23,7 +23,7 @@ import (
 func newVerifyCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "verify [FILE]",
-		Short: "Check a sign-in, and print its address",
+		Short: "Check a sign-in, and print its name@domain address",
 		Long: `Check what "hvym auth assert" printed, from a file or stdin.
 
 Keys come from the flags, or else from the address's domain. This command remembers
@@ -39,7 +39,7 @@ nothing: your application must make each nonce at random, and accept it only onc
 	command.ParsedFlag(cmd, &pinned.Domain, "domain", "DOMAIN", "", "accept only this domain's addresses (default: any)", command.ParseDomain)
 	command.ParsedFlag(cmd, &pinned.Signer, "domain-key", "PUBLIC-KEY", "", "the domain's key, as G... or ed25519:HEX (default: ask the domain)", parseSigninKey)
 	command.ParsedFlag(cmd, &pinned.User, "user-key", "PUBLIC-KEY", "", "the user's key, as G... or ed25519:HEX (default: ask the domain)", parseSigninKey)
-	cmd.Flags().BoolVar(&client.AllowPrivate, "allow-private", false, "let a domain lead to a loopback or private address")
+	cmd.Flags().BoolVar(&client.AllowPrivate, "allow-private", false, "allow asking a domain whose server has a loopback or private IP address")
 	now := command.NowFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := checkChallenge(want); err != nil {
@@ -101,12 +101,12 @@ func readSigninProof(a *command.App, args []string) (proof signinProof, err erro
 
 // explainSigninFailure prints a verdict only for a rejection. A failed lookup says nothing about the sign-in.
 func explainSigninFailure(a *command.App, err error) error {
-	refused, ok := errors.AsType[*rejection.Error](err)
+	rejected, ok := errors.AsType[*rejection.Error](err)
 	if !ok {
 		return adviseOnSignin(err)
 	}
 	if a.JSON {
-		_, _ = a.Stdout.Write(command.EscapeControls(tokenio.Verdict{Rejection: refused}.AppendJSON(nil))) // stdout remembers a failure
+		_, _ = a.Stdout.Write(command.EscapeControls(tokenio.Verdict{Rejection: rejected}.AppendJSON(nil))) // stdout remembers a failure
 	}
-	return fmt.Errorf("refused (%s): %w", refused.Reason, err)
+	return fmt.Errorf("rejected (%s): %w", rejected.Reason, err)
 }

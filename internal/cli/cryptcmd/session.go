@@ -35,8 +35,9 @@ func newSessionDeriveCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "derive --peer ADDRESS",
 		Short: "Print the key that you and a peer share",
-		Long: `Print, in hex, the 32-byte key that your key and the peer's both derive. The
-default is the tunnel key. It is a secret, and it is the same every time.`,
+		Long: `Print, in hex, the 32-byte key that your key and the peer's both derive. It is
+a secret, and it is the same every time. By default it is the tunnel key, with
+which a client and a relay encrypt messages in Tunnler's protocol.`,
 		Example: `  hvym session derive --peer "$RELAY"
   hvym session derive --peer "$RELAY" --domain myapp:v1`,
 	}

@@ -62,7 +62,7 @@ func newAddCommand(a *command.App) *cobra.Command {
 			if err := a.PrintTable(status, [][]string{{record.Name, record.Type, record.Value}}); err != nil || a.JSON {
 				return err
 			}
-			a.Notef("Make this DNS record, and before %s run: hvym domain verify %s", status.Lapses.Format(time.RFC3339), status.Domain)
+			a.Notef("Make this DNS record, and before %s run: hvym domain verify %s", status.Expires.Format(time.RFC3339), status.Domain)
 			if status.Method == domains.TXT {
 				a.Notef("Visitors also need an A, AAAA or CNAME record that leads to the relay.")
 			}

@@ -4,13 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"slices"
-	"time"
 
-	"github.com/redis/go-redis/v9"
-	"github.com/redis/go-redis/v9/logging"
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/account/domains"
@@ -21,10 +17,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/manage"
 )
 
-const (
-	tunnlerRedisVariable = "TUNNLER_REDIS_URL"
-	tunnlerRedisLimit    = 5 * time.Minute
-)
+const tunnlerRedisVariable = "TUNNLER_REDIS_URL"
 
 func newImportCommand(a *command.App) *cobra.Command {
 	var from string
@@ -60,27 +53,21 @@ taken from its holder, and the command can be repeated.`,
 }
 
 func readTunnlerDomains(ctx context.Context, a *command.App, from string) ([]domains.Registration, []domains.Skipped, error) {
-	options, err := redis.ParseURL(textin.Value(cmp.Or(from, a.Getenv(tunnlerRedisVariable))))
+	source, err := tunnlerrelay.ParseRedisURL(textin.Value(cmp.Or(from, a.Getenv(tunnlerRedisVariable))))
 	switch {
-	case err != nil: // it may quote the password
+	case err != nil:
 		return nil, nil, command.Usagef("--from or %s must give Tunnler's Redis, as redis://HOST:PORT/DB or rediss://...", tunnlerRedisVariable)
-	case from != "" && options.Password != "":
+	case from != "" && source.HasPassword():
 		return nil, nil, command.WithHint(command.Usagef("a password never belongs on a command line"), "put the whole URL in %s, and leave out --from", tunnlerRedisVariable)
 	}
-	logging.Disable() // it would repeat the error
-	options.ContextTimeoutEnabled = true
-	db := redis.NewClient(options)
-	defer func() { _ = db.Close() }()
-	ctx, cancel := context.WithTimeout(ctx, tunnlerRedisLimit)
-	defer cancel()
-	registrations, skipped, err := tunnlerrelay.ReadDomains(ctx, db)
-	if errors.Is(err, tunnlerrelay.ErrTooManyDomains) {
-		return nil, nil, command.WithHint(fmt.Errorf("cannot read the Redis at %s: %w", options.Addr, err), "copy them in parts to other databases, and import each")
-	} else if err != nil {
-		return nil, nil, command.WithHint(fmt.Errorf("cannot read the Redis at %s: %w", options.Addr, err), "check the address; a URL with a password goes in %s", tunnlerRedisVariable)
-	}
-	if len(registrations)+len(skipped) == 0 {
-		return nil, nil, command.WithHint(fmt.Errorf("the Redis at %s has no Tunnler domains in database %d", options.Addr, options.DB), "use the URL that Tunnler ran with")
+	registrations, skipped, err := source.ReadDomains(ctx)
+	switch {
+	case errors.Is(err, tunnlerrelay.ErrTooManyDomains):
+		return nil, nil, command.WithHint(err, "copy them in parts to other databases, and import each")
+	case errors.Is(err, tunnlerrelay.ErrNoDomains):
+		return nil, nil, command.WithHint(err, "use the URL that Tunnler ran with")
+	case err != nil:
+		return nil, nil, command.WithHint(err, "check the address; a URL with a password goes in %s", tunnlerRedisVariable)
 	}
 	return registrations, skipped, nil
 }

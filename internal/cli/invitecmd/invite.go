@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym/internal/account/invite"
-	"heavymeta.art/hvym/internal/account/invite/inviterelay"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/relayflags"
 	"heavymeta.art/hvym/internal/text/textin"
@@ -24,7 +23,7 @@ func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "invite",
 		Short:   "Admit a key to a relay, with a token that works once",
-		Long:    "Every subcommand except redeem needs the key of one of the relay's admins.",
+		Long:    "An invite is a token that admits one key to a relay, with no change to its settings.\nEvery subcommand except redeem needs the key of one of the relay's admins.",
 		Example: "  hvym invite create --key relay --relay ws://localhost:8000",
 	}
 	cmd.AddCommand(newCreateCommand(a), newRedeemCommand(a), newListCommand(a), newRevokeCommand(a))
@@ -35,7 +34,7 @@ func newCreateCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "create",
 		Short:   "Print a new invite",
-		Long:    "Without --for, the invite admits the first key to redeem it, so keep it secret.",
+		Long:    "Make an invite to a relay, and print it. Without --for, it admits the first key\nto redeem it, so keep it secret.",
 		Example: "  hvym invite create --ttl 24h --key relay --relay ws://localhost:8000 > invite.txt",
 	}
 	var terms invite.Terms
@@ -45,7 +44,7 @@ func newCreateCommand(a *command.App) *cobra.Command {
 	command.DurationFlag(cmd, &ttl, "ttl", "15m", "how long the invite can be redeemed, up to 30 days")
 	caller := relayflags.AddCaller(a, cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if ttl < time.Second || ttl > inviterelay.MaxTTL {
+		if ttl < time.Second || ttl > invite.MaxTTL {
 			return command.Usagef("--ttl must be from a second to 30 days")
 		}
 		terms.TTL = int64(ttl / time.Second)

@@ -12,8 +12,10 @@ import (
 func newRedeemCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "redeem TOKEN",
-		Short: "Become a member of a relay",
-		Long: `TOKEN is the invite, a file that holds it, or - for stdin. Other users of this
+		Short: "Use an invite to have a relay admit your key",
+		Long: `Use an invite to have a relay admit your key from now on.
+
+TOKEN is the invite, a file that holds it, or - for stdin. Other users of this
 machine can see a command line, so prefer the last two.`,
 		Example: "  hvym invite redeem invite.txt --relay ws://localhost:8000",
 		Args:    command.ArgCount(1, 1),

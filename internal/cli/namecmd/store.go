@@ -29,7 +29,7 @@ func nameStoreFlags(a *command.App, cmd *cobra.Command) func(ctx context.Context
 	caller := relayflags.AddCaller(a, cmd)
 	chain := caller.Registry.Chain
 	var contract soroban.Contract
-	relayflags.ContractFlag(cmd, &contract, "namespace-contract", "use the names in this contract, in place of a relay's")
+	relayflags.ContractFlag(cmd, &contract, "namespace-contract", "use the names in this Stellar contract, in place of a relay's")
 	command.UseSettings(cmd, "namespace-contract")
 	if cmd.Name() != "resolve" && cmd.Name() != "list" {
 		chain.AddMaxFee(cmd)

@@ -21,7 +21,7 @@ import (
 func newRelayStatusCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "status",
-		Short:   "Show a relay's figures and bans",
+		Short:   "Show a relay's statistics and bans",
 		Example: "  hvym relay status --key relay --relay ws://localhost:8000",
 	}
 	caller := relayflags.AddCaller(a, cmd)
@@ -94,7 +94,7 @@ func newAddressCallCommand(a *command.App, path, short string, run func(context.
 func lastWord(text string) string { return text[strings.LastIndexByte(text, ' ')+1:] }
 
 func newRelayKickCommand(a *command.App) *cobra.Command {
-	return newAddressCallCommand(a, "relay kick", "End a key's links; it may connect again",
+	return newAddressCallCommand(a, "relay kick", "Close a key's connections to a relay; it may connect again",
 		func(ctx context.Context, caller *relayflags.Caller, address identity.Address) error {
 			ended, err := relayflags.Call[admin.Ended](ctx, caller, http.MethodPost, admin.KickPath+address.String(), nil)
 			if err != nil {
@@ -106,7 +106,7 @@ func newRelayKickCommand(a *command.App) *cobra.Command {
 
 func newRelayBanCommand(a *command.App) *cobra.Command {
 	var body admin.Reason
-	cmd := newAddressCallCommand(a, "relay ban", "End a key's links, and keep it out",
+	cmd := newAddressCallCommand(a, "relay ban", "Close a key's connections to a relay, and keep it out",
 		func(ctx context.Context, caller *relayflags.Caller, address identity.Address) error {
 			ended, err := relayflags.Call[admin.Ended](ctx, caller, http.MethodPut, admin.BansPath+address.String(), body)
 			if err != nil {

@@ -16,7 +16,8 @@ func newRelayFailoverCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "failover FAILED",
 		Short: "Take over the clients of a failed relay, on chain",
-		Long: `Names your relay in the registry as the successor of one whose heartbeat is stale.
+		Long: `The registry is a contract on the Stellar network that lists relays. This command
+names your relay there as the successor of one that has stopped sending heartbeats.
 Clients that gave --relay FAILED then come to yours, until that one is back.
 Your relay's key signs, and pays the fee.`,
 		Example:           `  hvym relay failover "$FAILED" --registry-contract "$REGISTRY" --soroban-rpc "$RPC" --soroban-network testnet`,

@@ -32,7 +32,7 @@ func newRelayMembersCommand(a *command.App) *cobra.Command {
 		}
 		return a.PrintTable(list, rows)
 	}
-	cmd.AddCommand(newAddressCallCommand(a, "relay members rm", "Take back what an invite gave, and end the links that relied on it",
+	cmd.AddCommand(newAddressCallCommand(a, "relay members rm", "Remove a key that an invite admitted, and close the connections that relied on it",
 		func(ctx context.Context, caller *relayflags.Caller, address identity.Address) error {
 			unconfirmed, err := relayflags.ChangeEverywhere(ctx, caller, http.MethodDelete, invite.MembersPath+"/"+address.String(), nil)
 			if err != nil {

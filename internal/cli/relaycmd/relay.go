@@ -13,9 +13,10 @@ import (
 // New returns the command, with its subcommands.
 func New(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "relay",
-		Short:   "Manage relays",
-		Long:    `All but list, failover, forget and copy-store need the key of an admin: one given to ` + "`serve --admin`" + `, or the relay's own.`,
+		Use:   "relay",
+		Short: "Manage relays",
+		Long: "Watch and manage a running relay, or a fleet: several relays that act as one.\n\n" + `All subcommands but list, failover, forget and copy-store need the key of an
+admin: one given to ` + "`serve --admin`" + `, or the relay's own.`,
 		Example: "  hvym relay status --key relay --relay ws://localhost:8000",
 	}
 	cmd.AddCommand(
@@ -38,8 +39,9 @@ func newRelayForgetCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use:   "forget URL",
 		Short: "Clear the address pinned for a relay",
-		Long: `hvym pins a relay's address on first use, and refuses a relay that later has
-another. Clear the pin only when the operator confirms that the key has changed.`,
+		Long: `hvym remembers (pins) a relay's G... address on first use, and refuses a relay
+that later has another. Clear the pin only when the operator confirms that
+the key has changed.`,
 		Example:           "  hvym relay forget wss://relay.example.com",
 		Args:              command.ArgCount(1, 1),
 		ValidArgsFunction: cobra.NoFileCompletions,

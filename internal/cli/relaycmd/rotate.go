@@ -13,8 +13,8 @@ import (
 func newRelayRotateExchangeKeyCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "rotate-exchange-key",
-		Short:   "Replace the key that signs exchange tokens",
-		Long:    "The old key stays published until its tokens have expired.",
+		Short:   "Replace the key that signs tokens for OpenZiti",
+		Long:    "Replace the key with which a relay signs the tokens of hvym auth exchange, for\nOpenZiti. The old key stays published until its tokens have expired.",
 		Example: "  hvym relay rotate-exchange-key --key relay --relay ws://localhost:8000",
 	}
 	caller := relayflags.AddCaller(a, cmd)

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"strings"
 
-	"heavymeta.art/hvym/internal/account/delegation/delegationrelay"
+	"heavymeta.art/hvym/internal/account/delegation"
 	"heavymeta.art/hvym/internal/account/invite"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/identity/keystore"
@@ -96,7 +96,7 @@ func adviseOnCall(err error, path string) error {
 		return command.WithHint(err, "`hvym invite list` shows those that have not expired")
 	case refusal.Code == tunnel.CodeNotFound && strings.HasPrefix(path, invite.MembersPath+"/"):
 		return command.WithHint(err, "`hvym relay ban` keeps out any key")
-	case refusal.Code == tunnel.CodeLimit && path == delegationrelay.RevokePath:
+	case refusal.Code == tunnel.CodeLimit && path == delegation.RevokePath:
 		return command.WithHint(err, "run `hvym auth revoke --all`")
 	}
 	return err

@@ -1,3 +1,5 @@
+// Package relayflags has the flags of the commands that reach a relay or a contract, and the hints for their
+// errors. Start at [AddCaller].
 package relayflags
 
 import (

@@ -25,7 +25,7 @@ type RegistryFlags struct {
 func AddRegistryFlags(cmd *cobra.Command) *RegistryFlags {
 	f := &RegistryFlags{Chain: new(SorobanFlags)}
 	f.Chain.Add(cmd)
-	ContractFlag(cmd, &f.Contract, "registry-contract", "the contract that lists relays by their addresses")
+	ContractFlag(cmd, &f.Contract, "registry-contract", "the Stellar contract that lists relays, so that --relay can be a G... address")
 	command.UseSettings(cmd, "registry-contract")
 	return f
 }

@@ -40,12 +40,12 @@ type RedisFlags struct {
 // AddRedis adds the flags to cmd.
 func AddRedis(a *command.App, cmd *cobra.Command) *RedisFlags {
 	f := &RedisFlags{app: a, cmd: cmd}
-	command.ParsedFlag(cmd, &f.passwordFile, "redis-password-file", command.FileKind, "", "read Redis's password here, not from "+redisPasswordVariable, command.ParsePath)
+	command.ParsedFlag(cmd, &f.passwordFile, "redis-password-file", command.FileKind, "", "read Redis's password from this file, not from "+redisPasswordVariable, command.ParsePath)
 	command.ParsedFlag(cmd, &f.roots, "redis-ca", command.FileKind, "", "trust only these PEM certificates for rediss://", command.ParseRoots)
-	command.ParsedFlag(cmd, &f.certFile, "redis-cert", command.FileKind, "", "show Redis this PEM client certificate, for rediss://", command.ParsePath)
+	command.ParsedFlag(cmd, &f.certFile, "redis-cert", command.FileKind, "", "present this PEM client certificate to Redis, for rediss://", command.ParsePath)
 	command.ParsedFlag(cmd, &f.keyFile, "redis-key", command.FileKind, "", "the private key of --redis-cert", command.ParsePath)
-	command.ParsedFlag(cmd, &f.sentinelUser, "redis-sentinel-user", "NAME", "", "sign in to the Sentinels of redis+sentinel:// as this user", command.ParseNonEmpty)
-	command.ParsedFlag(cmd, &f.sentinelPasswordFile, "redis-sentinel-password-file", command.FileKind, "", "read the Sentinels' password here, not from "+sentinelPasswordVariable, command.ParsePath)
+	command.ParsedFlag(cmd, &f.sentinelUser, "redis-sentinel-user", "NAME", "", "authenticate to the Sentinels of redis+sentinel:// as this user", command.ParseNonEmpty)
+	command.ParsedFlag(cmd, &f.sentinelPasswordFile, "redis-sentinel-password-file", command.FileKind, "", "read the Redis Sentinels' password from this file, not from "+sentinelPasswordVariable, command.ParsePath)
 	return f
 }
 

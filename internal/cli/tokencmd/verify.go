@@ -32,7 +32,7 @@ Any key can mint a valid token for any audience. Look at who signed it, or give
 	v := verifierFlags(a, cmd)
 	typeFlag(cmd, &v.Type, "", "require this type")
 	command.AddressFlag(cmd, &v.Audience, "aud", "require that the token is for this address")
-	command.ParsedFlag(cmd, &v.Issuer, "iss", "TEXT", "", "require a TUNNEL token of this issuer", command.ParseNonEmpty)
+	command.ParsedFlag(cmd, &v.Issuer, "iss", "TEXT", "", "require a TUNNEL token with this issuer (iss)", command.ParseNonEmpty)
 	command.DurationFlag(cmd, &v.MaxAge, "max-age", "", "require a TUNNEL token issued no longer ago than this")
 	cmd.Flags().BoolVar(&isBatch, "batch", false, "check one token on each input line, and write one JSON result for each")
 

@@ -30,7 +30,7 @@ var hints = []struct {
 
 var checkers = map[tokenkind.Kind]string{
 	tokenkind.Invite:           "the relay checks it on `hvym invite redeem`",
-	tokenkind.InviteSession:    "the relay checks it during `hvym invite redeem`",
+	tokenkind.InviteSetup:      "the relay checks it during `hvym invite redeem`",
 	tokenkind.TunnelDelegation: "the relay checks it on `hvym tunnel up --delegation`",
 	tokenkind.SBODelegation:    "`hvym auth verify` checks it, inside its session binding",
 	tokenkind.SessionBinding:   "`hvym auth verify` checks it, with an assertion",

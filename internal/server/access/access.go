@@ -1,4 +1,5 @@
-// Package access holds the rules for which keys may use a relay.
+// Package access decides which keys may use a relay. Start at [Rules], which joins the operator's lists with the
+// stored bans and members.
 package access
 
 import (

@@ -11,7 +11,7 @@ import (
 // maxFileSize holds some 250,000 addresses.
 const maxFileSize = 16 << 20
 
-// A LineError is a line of an access list that is not an address.
+// A LineError is a line of an access list that cannot be read.
 type LineError struct {
 	Path string
 	Line int
@@ -21,21 +21,19 @@ type LineError struct {
 func (e *LineError) Error() string { return fmt.Sprintf("%s, line %d: %v", e.Path, e.Line, e.Err) }
 func (e *LineError) Unwrap() error { return e.Err }
 
-// ReadFile returns the addresses in a file that has one a line. A # starts a comment.
-func ReadFile(path string) (listed []identity.Address, err error) {
+// ReadFile returns the addresses in an access list. listReader describes the format.
+func ReadFile(path string) ([]identity.Address, error) {
 	text, err := textin.ReadFile(path, maxFileSize)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the access list: %w", err)
 	}
-	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n") {
-		if line, _, _ = strings.Cut(line, "#"); strings.TrimSpace(line) == "" {
-			continue
+	var list listReader
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		if err := list.readLine(line); err != nil {
+			return nil, &LineError{path, number, err}
 		}
-		address, err := identity.ParseTypedAddress(line)
-		if err != nil {
-			return nil, &LineError{path, i + 1, err}
-		}
-		listed = append(listed, address)
 	}
-	return listed, nil
+	return list.addresses, nil
 }

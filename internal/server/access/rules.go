@@ -57,7 +57,7 @@ func (r *Rules) IsAdmin(address identity.Address) bool {
 	return err == nil && member.Admin && r.Admit(address) == nil
 }
 
-// IsAdminIn is IsAdmin by what tx reads, which a relay's copy of a fleet's store may lag.
+// IsAdminIn is IsAdmin inside a store update. It sees changes that a relay's copy of a fleet's store may still lack.
 func (r *Rules) IsAdminIn(tx store.Reader, address identity.Address) (bool, error) {
 	if r.policy.Load().Admins[address] {
 		return true, nil

@@ -25,7 +25,8 @@ const (
 	ConfirmPath = "/v1/confirm"
 )
 
-// confirmsPerSecond bounds the calls to ConfirmPath by all who are not admins, since each reaches every member.
+// confirmsPerSecond limits the calls to ConfirmPath by all non-admins together, since each call goes on to every
+// member of the fleet.
 const confirmsPerSecond = 10
 
 // Status is the reply to StatusPath.
@@ -39,7 +40,7 @@ type Status struct {
 	Requests uint64           `json:"requests"`
 	Bytes    int64            `json:"bytes"`
 	Bans     map[string]Ban   `json:"bans"`
-	// Members counts the relays of the fleet, of which the figures cover only this one.
+	// Members is the number of relays in the fleet. The other figures cover only this relay.
 	Members  int      `json:"members,omitempty"`
 	Problems []string `json:"problems,omitempty"`
 }
@@ -63,7 +64,7 @@ type Tunnel struct {
 	Usage usage.Totals `json:"usage"`
 }
 
-// Calls answers for one relay.
+// Calls answers the admin's management calls at one relay.
 type Calls struct {
 	Relay *relay.Relay
 	Rules *access.Rules

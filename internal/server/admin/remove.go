@@ -12,7 +12,8 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/manage"
 )
 
-// The calls between members, which concern only the one that answers. An address follows.
+// The paths of the calls that members of a fleet make to each other. Each concerns only the member that answers, and
+// is followed by an address.
 const (
 	kickHerePath     = "/v1/fleet/kick/"
 	bannableHerePath = "/v1/fleet/links/"

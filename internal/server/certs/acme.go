@@ -71,8 +71,8 @@ type ACME struct {
 	// generation counts changes to the stored certificates, which other relays make too.
 	generation atomic.Uint64
 
-	outlook atomic.Pointer[outlook]
-	recheck chan struct{}
+	snapshot atomic.Pointer[snapshot]
+	recheck  chan struct{}
 
 	mu       sync.Mutex
 	loaded   map[string]loaded
@@ -167,7 +167,8 @@ func (m *ACME) nameFor(host string) string {
 	return host
 }
 
-// ensure returns name's certificate, if any, and the end of an attempt to get a better one, if any.
+// ensure returns name's certificate, if there is one. If an attempt to get a better one is under way, it also
+// returns a channel that closes when that ends.
 func (m *ACME) ensure(name string) (*certificate, <-chan struct{}) {
 	cert := m.find(name)
 	if !m.direct.isDue(cert) && !cert.needsRenewalInfo() {

@@ -51,7 +51,8 @@ func newRenewalInfoClient(o Options) *renewalInfoClient {
 	}}}
 }
 
-// fetch returns what is to follow known. Even with an error, its RetryAfter says when to ask again.
+// fetch returns the renewal information that replaces known. Even with an error, its RetryAfter says when to ask
+// again.
 func (c *renewalInfoClient) fetch(ctx context.Context, leaf *x509.Certificate, known acme.RenewalInfo) (acme.RenewalInfo, error) {
 	info, header, err := c.get(ctx, leaf)
 	wait := askInterval

@@ -6,20 +6,22 @@ import (
 	"maps"
 	"net/http"
 	"time"
+
+	"heavymeta.art/hvym/internal/netx/backoff"
 )
 
 const (
 	orderTimeout = 15 * time.Minute
-	firstRetry   = time.Minute
-	lastRetry    = time.Hour
 	// maxAskers bounds the requests for renewal information, which many hosts need at once after a restart.
 	maxAskers = 8
 )
 
+var orderBackoff = backoff.Policy{First: time.Minute, Max: time.Hour}
+
 // An attempt is work on one name's certificate that is under way, or that left it missing or due.
 type attempt struct {
 	done    chan struct{}
-	backoff time.Duration
+	earlier int       // how many attempts in a row came before this one
 	retry   time.Time // zero while under way
 	failure *failure
 }
@@ -28,12 +30,12 @@ type attempt struct {
 func (m *ACME) start(name, label string) <-chan struct{} {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	next, now := &attempt{done: make(chan struct{}), backoff: firstRetry}, time.Now()
+	next, now := &attempt{done: make(chan struct{})}, time.Now()
 	if last := m.attempts[name]; last != nil {
 		if last.retry.IsZero() || now.Before(last.retry) {
 			return last.done
 		}
-		next.backoff, next.failure = min(2*last.backoff, lastRetry), last.failure
+		next.earlier, next.failure = last.earlier+1, last.failure
 	}
 	if len(m.attempts) >= maxNames {
 		maps.DeleteFunc(m.attempts, func(_ string, a *attempt) bool { return !a.retry.IsZero() && now.After(a.retry) })
@@ -44,7 +46,7 @@ func (m *ACME) start(name, label string) <-chan struct{} {
 	m.attempts[name] = next
 	m.work.Go(func() {
 		defer close(next.done)
-		wait, failed := m.try(name, label, next.backoff)
+		wait, failed := m.try(name, label, next.earlier)
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		if failed != nil {
@@ -58,10 +60,11 @@ func (m *ACME) start(name, label string) <-chan struct{} {
 }
 
 // try makes one attempt, logs it, and returns how long the next one must wait.
-func (m *ACME) try(name, label string, backoff time.Duration) (time.Duration, *failure) {
+func (m *ACME) try(name, label string, earlier int) (time.Duration, *failure) {
 	ctx, cancel := context.WithTimeout(m.ctx, orderTimeout)
 	defer cancel()
-	cert, err := m.update(ctx, name, label, backoff == firstRetry)
+	delay := orderBackoff.Delay(earlier)
+	cert, err := m.update(ctx, name, label, earlier == 0)
 	if m.ctx.Err() != nil {
 		return 0, nil
 	}
@@ -69,14 +72,14 @@ func (m *ACME) try(name, label string, backoff time.Duration) (time.Duration, *f
 		_ = m.failures.clear(ctx, name) // a record that stays is ignored while there is a certificate
 		if m.direct.isDue(cert) {
 			// A CA that wants even a new certificate replaced must not get an order for each visit.
-			return max(min(backoff, time.Until(cert.Leaf.NotAfter)/3), time.Second), nil
+			return max(min(delay, time.Until(cert.Leaf.NotAfter)/3), time.Second), nil
 		}
 		return 0, nil
 	}
-	failed, wait := newFailure(label, err), backoff
+	failed, wait := newFailure(label, err), delay
 	if !failed.NotBefore.IsZero() {
-		// The CA's wait replaces ours, but for a floor that grows from a second to a minute.
-		wait = max(time.Until(failed.NotBefore), backoff/60)
+		// The CA's Retry-After replaces our delay, subject to a minimum that grows from a second to a minute.
+		wait = max(time.Until(failed.NotBefore), delay/60)
 	}
 	details := []any{"host", name, "error", err, "retry", wait}
 	if hint := m.options.Hint; hint != nil && hint(err) != "" {
@@ -132,7 +135,8 @@ func (m *ACME) askWhenToRenew(ctx context.Context, name string, cert *certificat
 	return m.direct.saveRenewalInfo(ctx, name, cert, info)
 }
 
-// checkRetryAfter fails while the CA has asked for no order of name, whichever relay it told.
+// checkRetryAfter fails while a Retry-After from the CA forbids ordering name, whichever relay of the fleet received
+// it.
 func (m *ACME) checkRetryAfter(name string) error {
 	m.mu.Lock()
 	outage := m.outage

@@ -34,7 +34,7 @@ func newAuthority(o Options, files *storage, dns acmez.Solver) *authority {
 	a.cache = certmagic.NewCache(certmagic.CacheOptions{
 		Logger:           quiet,
 		GetConfigForCert: func(certmagic.Certificate) (*certmagic.Config, error) { return a.config, nil },
-		// certmagic renews early by a few of these. Every visit is a check, so little is needed.
+		// certmagic renews a few check intervals early. Every visit is a check, so the interval can be short.
 		RenewCheckInterval: time.Second,
 	})
 	// The cache's own loop ignores Retry-After, and can keep a certificate that another relay has replaced.

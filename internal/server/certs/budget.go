@@ -29,7 +29,7 @@ type charge struct {
 	Time  time.Time `json:"time"`
 }
 
-// A ledger is the charges of the last seven days.
+// A ledger records the hosts that got their first certificate in the last seven days.
 type ledger struct {
 	byHost  map[string]charge
 	byOwner map[string][]time.Time // oldest first, as in all

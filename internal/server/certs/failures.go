@@ -15,7 +15,8 @@ import (
 const (
 	failurePrefix = "acme/failure/"
 	failureLife   = 24 * time.Hour
-	// maxRefusals keeps hosts that are over budget, which cost nothing, from crowding out failed orders.
+	// maxRefusals limits the stored failures of hosts that are over budget. They are free to cause, and would crowd out
+	// failed orders.
 	maxRefusals = 1000
 	maxReason   = 400
 )
@@ -37,7 +38,8 @@ func (r storedReason) Error() string { return string(r) }
 // hostProblems are the CA's refusals that concern a host, and not the operator's account.
 var hostProblems = []string{acme.ProblemTypeRateLimited, acme.ProblemTypeRejectedIdentifier, acme.ProblemTypeCAA}
 
-// newFailure keeps from the client what only the operator should read, such as a hook's output.
+// newFailure describes err for the route's client. It leaves out what only the operator should read, such as a
+// hook's output.
 func newFailure(label string, err error) failure {
 	f := failure{Label: label, Time: time.Now().UTC(), Reason: "the order failed, and the relay's log has the cause"}
 	if wait, ok := errors.AsType[*retryAfterError](err); ok {
@@ -55,8 +57,8 @@ func newFailure(label string, err error) failure {
 	return f
 }
 
-// failures are those of one CA. They are stored so that the relay which holds a
-// route hears of them, and so that a Retry-After outlasts a restart.
+// failures holds the failed orders at one CA. They are stored so that the relay which holds a route learns of them,
+// and so that a Retry-After outlasts a restart.
 type failures struct {
 	store  store.Store
 	prefix string
@@ -72,7 +74,7 @@ func (fs failures) all() (map[string]failure, error) {
 	return store.LoadAll[failure](fs.store, fs.prefix)
 }
 
-// save stores f, unless it is no news or there is no room.
+// save stores f, unless the same is stored already or there is no room.
 func (fs failures) save(ctx context.Context, name string, f failure) error {
 	last := fs.get(name)
 	if last.Label == f.Label && last.Reason == f.Reason && last.NotBefore.Equal(f.NotBefore) && f.Time.Sub(last.Time) < failureLife/2 {

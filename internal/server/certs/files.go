@@ -1,4 +1,5 @@
-// Package certs gives a relay its certificates: from files, or from an ACME CA.
+// Package certs gives a relay its TLS certificates. [Files] reads them from PEM files, and [ACME] orders them from a
+// certificate authority (CA) such as Let's Encrypt.
 package certs
 
 import (
@@ -7,10 +8,10 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
-	"io"
-	"os"
 	"slices"
 	"sync/atomic"
+
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 const maxFileSize = 4 << 20
@@ -66,19 +67,21 @@ func ReadRoots(path string) (*x509.CertPool, error) {
 
 // readPEM refuses a file that ends within a block, which crypto/tls would take for a shorter chain.
 func readPEM(path string) ([]byte, error) {
-	file, err := os.Open(path)
+	text, err := textin.ReadLenient(path, maxFileSize) // text between the blocks may be in any code page
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = file.Close() }()
-	text, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
-	if err != nil {
-		return nil, err
+	var trimmed []byte
+	for line := range bytes.Lines(text) {
+		// encoding/pem skips an indented block. Joined files have a byte-order mark each.
+		trimmed = append(append(trimmed, bytes.Trim(line, " \t\n\u00a0\uFEFF")...), '\n')
 	}
-	if len(text) > maxFileSize {
-		return nil, fmt.Errorf("%s is larger than %d MiB", path, maxFileSize>>20)
+	// Files that were joined without a line end between them.
+	text = bytes.ReplaceAll(trimmed, []byte("----------BEGIN"), []byte("-----\n-----BEGIN"))
+	// An ASN.1 sequence, with a length of one or two bytes.
+	if len(text) > 1 && text[0] == 0x30 && (text[1] == 0x81 || text[1] == 0x82) {
+		return nil, fmt.Errorf("%s is binary (DER or PKCS #12), not PEM; convert it, for example with openssl", path)
 	}
-	text = bytes.TrimPrefix(text, []byte("\uFEFF"))
 	block, rest := pem.Decode(text)
 	for block != nil {
 		block, rest = pem.Decode(rest)

@@ -35,8 +35,8 @@ func retryAfter(header http.Header) (wait time.Duration, ok bool) {
 	return min(max(time.Until(date), 0), maxRetryAfter), err == nil
 }
 
-// A responseWatcher finds Retry-After in the responses to one order. It is a
-// log's core, because certmagic shows their headers only to its debug log.
+// A responseWatcher finds Retry-After in the responses to one order. It is a zapcore.Core, because certmagic shows
+// their headers only to its debug log.
 type responseWatcher struct {
 	directory string
 	abandon   context.CancelFunc

@@ -42,7 +42,8 @@ type lease struct {
 	Expires time.Time `json:"expires"`
 }
 
-// Store and Delete outlast an abandoned order, which must not save half of a certificate or leave its challenge.
+// Store and Delete finish even if their order is cancelled, which must not save half of a certificate or leave its
+// challenge behind.
 func (s *storage) Store(ctx context.Context, key string, value []byte) error {
 	return store.Set(context.WithoutCancel(ctx), s.store, filePrefix+key, storedFile{value, time.Now().UTC()})
 }

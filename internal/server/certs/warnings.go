@@ -17,8 +17,8 @@ const (
 	maxFailedHosts = 64
 )
 
-// An outlook is a copy of what keeps hosts from their certificates.
-type outlook struct {
+// A snapshot is a copy of the stored reasons why hosts have no certificate.
+type snapshot struct {
 	ledger   ledger
 	failures map[string]failure  // by name
 	failed   map[string][]string // hosts, by their route's label
@@ -31,7 +31,7 @@ func (m *ACME) Watch(changed func()) {
 	m.work.Go(func() {
 		for {
 			start := time.Now()
-			m.outlook.Store(m.loadOutlook())
+			m.snapshot.Store(m.loadSnapshot())
 			changed()
 			pause(m.ctx, min(max(pauseFactor*time.Since(start), minPause), maxPause))
 			select {
@@ -51,9 +51,9 @@ func (m *ACME) Recheck() {
 	}
 }
 
-// loadOutlook goes without what it cannot read. Orders and Maintain report that.
-func (m *ACME) loadOutlook() *outlook {
-	o := &outlook{failed: map[string][]string{}}
+// loadSnapshot leaves out what it cannot read. Orders and Maintain report such failures.
+func (m *ACME) loadSnapshot() *snapshot {
+	o := &snapshot{failed: map[string][]string{}}
 	o.ledger, _ = loadLedger(m.options.Store, time.Now())
 	o.failures, _ = m.failures.all()
 	m.mu.Lock()
@@ -77,7 +77,7 @@ func (m *ACME) loadOutlook() *outlook {
 // get none, a sentence for the route's client. aliases lists the names and domains that
 // are known to lead there; any other host counts once it has had a visitor. It needs Watch.
 func (m *ACME) Warnings(route tunnel.Route, aliases func(tunnel.Route) []string) map[string]string {
-	o, label := m.outlook.Load(), route.Label()
+	o, label := m.snapshot.Load(), route.Label()
 	if o == nil {
 		return nil
 	}
@@ -106,7 +106,7 @@ func (m *ACME) leadsTo(host, label string) bool {
 	return ok && present == label
 }
 
-func (m *ACME) warning(o *outlook, host string, overBudget error) string {
+func (m *ACME) warning(o *snapshot, host string, overBudget error) string {
 	name := m.nameFor(host)
 	cert, failed := m.find(name), o.failures[name]
 	_, paid := o.ledger.byHost[name]

@@ -11,7 +11,7 @@ import (
 // auditBatch routes are compared with Redis at each heartbeat: all of a full relay's in 10 s.
 const auditBatch = 2000
 
-// keepRoutes keeps Redis's records of this relay's routes true.
+// keepRoutes keeps the records of this relay's routes in Redis up to date.
 func (f *Fleet) keepRoutes() {
 	var unaudited []string
 	for renewAt := time.Now().Add(renewInterval); ; {

@@ -24,17 +24,17 @@ const (
 
 	// A member has awaitLimit to get a change from Redis, and callLimit for a dial and its answer.
 	awaitLimit = 2 * time.Second
-	callLimit  = awaitLimit + dialPatience
+	callLimit  = awaitLimit + dialWait
 )
 
-// A Reach says how far a decision is known to have got.
+// A Reach says which members of the fleet have confirmed an admin's change.
 type Reach struct {
 	// Members counts the relays that were asked, with the one that answers.
 	Members     int           `json:"members,omitempty"`
 	Unconfirmed []Unconfirmed `json:"unconfirmed,omitempty"`
 }
 
-// An Unconfirmed is a member at which a decision may not hold.
+// An Unconfirmed is a member at which a change may not be in force.
 type Unconfirmed struct {
 	Address identity.Address `json:"address"`
 	URL     string           `json:"url"`
@@ -46,7 +46,7 @@ func (r Reach) Confirms(member identity.Address) bool {
 	return !slices.ContainsFunc(r.Unconfirmed, func(u Unconfirmed) bool { return u.Address == member })
 }
 
-// And returns the reach of a decision that took two steps.
+// And combines the results of a change that took two steps.
 func (r Reach) And(next Reach) Reach {
 	for _, u := range next.Unconfirmed {
 		if r.Confirms(u.Address) {
@@ -57,7 +57,7 @@ func (r Reach) And(next Reach) Reach {
 	return r
 }
 
-// anyMember are the roles of Fleet.Calls, which only a member's link reaches.
+// anyMember is the roles of Fleet.Calls. It admits every caller, since only a member's link reaches those calls.
 type anyMember struct{}
 
 func (anyMember) Admit(identity.Address) *tunnel.Refusal { return nil }

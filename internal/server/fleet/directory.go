@@ -78,7 +78,7 @@ type directory struct {
 	unreleased map[string]hold
 }
 
-// A hold is this relay's claim on a route.
+// A hold records that this relay has claimed a route.
 type hold struct{ rank, stamp, instance string }
 
 func (f *Fleet) claimArgs(label string, h hold, mode string) []any {
@@ -205,7 +205,8 @@ func (f *Fleet) review(label string) {
 			return false
 		}
 		stamp, err := f.claim(label, h, "keep")
-		// A bearer may take a key's route only from a dead relay. So Redis had lost a record.
+		// A client with a bearer token may take a key's route only from a dead relay. This one is alive, so Redis had lost
+		// the record.
 		if err == nil && stamp == "" && h.rank == "2" && f.members.steady() {
 			if stamp, err = f.claim(label, h, "defend"); stamp != "" {
 				h.stamp = stamp

@@ -1,9 +1,8 @@
 // Package fleet makes several relays act as one, through Redis.
 //
-// Start at [Fleet]. members.go knows who is alive, directory.go which member
-// holds a route, and forward.go and sibling.go carry a visitor there, in one hop.
-// outage.go and audit.go cope with a Redis that is down or forgets, and health.go reports it.
-// Lasting state is not here: see package redisstore.
+// Start at [Fleet]. members.go knows who is alive, directory.go which member holds a route, and forward.go and
+// sibling.go carry a visitor there, in one hop. outage.go and audit.go cope with a Redis that is down or has lost
+// data, and health.go reports it. Lasting state is not here: see package redisstore.
 package fleet
 
 import (
@@ -53,7 +52,7 @@ type Fleet struct {
 	ctx     context.Context
 	stop    context.CancelFunc
 	running sync.WaitGroup
-	// down spares clients and visitors the wait for a Redis that the last heartbeat missed.
+	// down is set if the last heartbeat did not reach Redis. Clients and visitors then do not wait for it.
 	down atomic.Bool
 
 	members   members
@@ -102,7 +101,7 @@ func (f *Fleet) Start(r *relay.Relay) error {
 	return nil
 }
 
-// Address returns the fleet's.
+// Address returns the address of the fleet's key.
 func (f *Fleet) Address() identity.Address { return f.Key.Address() }
 
 // Close leaves the fleet.

@@ -23,7 +23,7 @@ func (f *Fleet) Forward(req *http.Request, label string) (*http.Response, error)
 	return atHolder(f, label, func(member identity.Address) (*http.Response, error) { return f.send(req, label, member) })
 }
 
-// atHolder runs try for the member that has a route. try returns relay.ErrUnsent if it is not there.
+// atHolder calls try with the member that holds a route. try returns relay.ErrUnsent if the route is not there.
 func atHolder[T any](f *Fleet, label string, try func(identity.Address) (T, error)) (none T, err error) {
 	p, err := f.locate(label)
 	if err != nil {
@@ -64,23 +64,23 @@ func askAround[T any](f *Fleet, label string, try func(identity.Address) (T, err
 	return none, relay.ErrNowhere
 }
 
-// send returns relay.ErrUnsent only if req can be sent again.
+// send forwards req to one member. It returns relay.ErrUnsent only if req can be sent again.
 func (f *Fleet) send(req *http.Request, label string, to identity.Address) (*http.Response, error) {
 	transport := f.transport(req.Context(), to)
 	if transport == nil {
 		return nil, relay.ErrUnsent
 	}
 	attempt := *req
-	tape := record(&attempt)
+	replayBuffer := record(&attempt)
 	req.Header[routeHeader] = []string{label}
 	resp, err := transport.RoundTrip(&attempt)
 	delete(req.Header, routeHeader)
 	if err != nil || resp.Header[notHereHeader] == nil {
-		tape.stop()
+		replayBuffer.stop()
 		return resp, err
 	}
 	_ = resp.Body.Close()
-	if !tape.rewind(req) {
+	if !replayBuffer.rewind(req) {
 		return nil, errors.New("the route moved during an upload")
 	}
 	return nil, relay.ErrUnsent

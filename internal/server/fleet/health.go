@@ -12,7 +12,7 @@ import (
 // inspectInterval is how often the Redis user's rights and the eviction policy are read again.
 const inspectInterval = 10 * time.Second
 
-// Probes tries the rights that a Fleet needs in Redis, beyond those of its store.
+// Probes returns commands that test the rights that a Fleet needs in Redis, beyond those of its store.
 func Probes() []redisstore.Probe {
 	const nobody = "!check" // neither an address nor a label
 	return []redisstore.Probe{
@@ -34,7 +34,7 @@ func (f *Fleet) note(message string, err error) {
 	}
 }
 
-// keepInspecting names each right that is withdrawn, even one that is seldom used.
+// keepInspecting checks the Redis user's rights at intervals, so that the loss of a seldom used one is logged too.
 func (f *Fleet) keepInspecting() {
 	for wait := inspectInterval; f.sleep(beatInterval, nil) && f.sleep(wait, f.inspect); {
 		ctx, cancel := context.WithTimeout(f.ctx, 2*redisLimit)
@@ -50,7 +50,8 @@ func (f *Fleet) keepInspecting() {
 	}
 }
 
-// warnOfEviction does so once for each policy. Only Start, and then keepInspecting, call it.
+// warnOfEviction logs, once for each policy, that Redis may evict keys. Only Start, and then keepInspecting, call
+// it.
 func (f *Fleet) warnOfEviction() {
 	if f.down.Load() {
 		return

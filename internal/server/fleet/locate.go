@@ -22,7 +22,7 @@ const (
 	maxLookups = 8
 )
 
-// A place is what Redis says of a route.
+// A place is where a route is, according to Redis.
 type place struct {
 	holder identity.Address // zero if there is none
 	away   bool             // its client has lost its link
@@ -53,7 +53,7 @@ func (c *cache) get(label string) (p place, found, old bool) {
 	return p, found, old
 }
 
-// set needs c.mu.
+// set stores a place. The caller holds c.mu.
 func (c *cache) set(label string, p place) {
 	if c.current == nil || len(c.current) >= maxCached {
 		c.previous, c.current = c.current, map[string]place{}

@@ -25,7 +25,7 @@ const (
 	// for its clients to turn up elsewhere until rememberFor.
 	aliveFor    = 6 * time.Second
 	rememberFor = time.Minute
-	// listedFor outlasts one reply that lacks a member: Redis may just have come back empty.
+	// listedFor is how long a member stays listed after Redis omits it, since Redis may just have restarted empty.
 	listedFor = 2*beatInterval + beatInterval/2
 )
 
@@ -60,8 +60,8 @@ type members struct {
 	seen                        map[identity.Address]sighting
 	alive                       []roster.Member
 	membership, list, heartbeat string
-	// tradedAt is when the last heartbeat that reached Redis was sent, and lapsedAt when one last came too late.
-	tradedAt, lapsedAt time.Time
+	// syncedAt is when the last heartbeat that reached Redis was sent, and lateAt when one last came too late.
+	syncedAt, lateAt time.Time
 }
 
 type sighting struct {
@@ -70,7 +70,7 @@ type sighting struct {
 	heardAt time.Time // when it was last heard of without Redis
 }
 
-// Membership returns this relay's.
+// Membership returns the signed proof that this relay belongs to the fleet.
 func (f *Fleet) Membership() string {
 	f.members.mu.Lock()
 	defer f.members.mu.Unlock()
@@ -98,7 +98,7 @@ func (f *Fleet) member(address identity.Address) (roster.Member, bool) {
 	return s.Member, known
 }
 
-// Drain tells the fleet and this relay's clients that it takes no more.
+// Drain tells the fleet and this relay's clients that it takes no new links.
 func (f *Fleet) Drain() {
 	f.members.mu.Lock()
 	f.members.draining = true
@@ -117,7 +117,7 @@ func (f *Fleet) keepBeating() {
 	}
 }
 
-// beat renews what this relay signs, and trades heartbeats. A Redis that is down is no error.
+// beat renews what this relay signs, sends its heartbeat and reads the others'. A Redis that is down is no error.
 func (f *Fleet) beat() error {
 	m, now, self := &f.members, time.Now(), f.Self
 	m.beating.Lock()
@@ -132,7 +132,7 @@ func (f *Fleet) beat() error {
 	if err != nil {
 		return err
 	}
-	others := f.trade(heartbeat, now)
+	others := f.syncHeartbeats(heartbeat, now)
 
 	m.mu.Lock()
 	before := m.alive
@@ -159,8 +159,8 @@ func (f *Fleet) beat() error {
 	return errors.Join(err, listErr)
 }
 
-// trade returns the live members, or nil if Redis does not answer.
-func (f *Fleet) trade(heartbeat string, now time.Time) (live []roster.Member) {
+// syncHeartbeats stores this relay's heartbeat, and returns the live members, or nil if Redis does not answer.
+func (f *Fleet) syncHeartbeats(heartbeat string, now time.Time) (live []roster.Member) {
 	ctx, cancel := context.WithTimeout(f.ctx, redisLimit)
 	defer cancel()
 	reply, err := beatScript.Run(ctx, f.Redis, []string{membersKey}, f.Self.Address.String(), heartbeat, aliveFor.Milliseconds(), alivePrefix).StringSlice()
@@ -175,7 +175,7 @@ func (f *Fleet) trade(heartbeat string, now time.Time) (live []roster.Member) {
 	if err != nil {
 		return nil
 	}
-	onTime := f.members.traded(now)
+	onTime := f.members.noteSynced(now)
 	if reply[0] == "0" && onTime && !wasDown {
 		f.lostRoutes.Do(func() {
 			f.Log.Warn("Redis has lost this relay's heartbeat, as it does when it evicts keys or restarts; recording its routes again")
@@ -191,14 +191,14 @@ func (f *Fleet) trade(heartbeat string, now time.Time) (live []roster.Member) {
 	return live
 }
 
-// traded notes that a heartbeat has reached Redis, and reports whether the one before was still valid.
-func (m *members) traded(sent time.Time) (onTime bool) {
+// noteSynced records that a heartbeat has reached Redis, and reports whether the one before was still valid.
+func (m *members) noteSynced(sent time.Time) (onTime bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if onTime = time.Since(m.tradedAt) < aliveFor; !onTime && !m.tradedAt.IsZero() {
-		m.lapsedAt = time.Now()
+	if onTime = time.Since(m.syncedAt) < aliveFor; !onTime && !m.syncedAt.IsZero() {
+		m.lateAt = time.Now()
 	}
-	m.tradedAt = sent
+	m.syncedAt = sent
 	return onTime
 }
 
@@ -206,10 +206,10 @@ func (m *members) traded(sent time.Time) (onTime bool) {
 func (m *members) steady() bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return time.Since(m.tradedAt) < aliveFor && time.Since(m.lapsedAt) > rememberFor
+	return time.Since(m.syncedAt) < aliveFor && time.Since(m.lateAt) > rememberFor
 }
 
-// isAlive needs m.mu.
+// isAlive reports whether a member counts as alive. The caller holds m.mu.
 func (m *members) isAlive(address identity.Address) bool {
 	return slices.ContainsFunc(m.alive, func(member roster.Member) bool { return member.Address == address })
 }

@@ -35,7 +35,7 @@ func (f *Fleet) keepListening() {
 	}
 }
 
-// listen hears news until the subscription fails. The library's own loop would hide why.
+// listen handles the channel's messages until the subscription fails. The library's own loop would hide why.
 func (f *Fleet) listen() error {
 	subscription := f.Redis.Subscribe(f.ctx)
 	defer func() { _ = subscription.Close() }()

@@ -27,7 +27,7 @@ type signedList struct {
 	List string `json:"list"`
 }
 
-// recall makes the members of the last run count as alive, until Redis says otherwise.
+// recall loads the saved list. The members of the last run count as alive, until Redis says otherwise.
 func (f *Fleet) recall() {
 	list, _, err := store.Load[string](f.Local, ListKey)
 	if err != nil {
@@ -77,7 +77,8 @@ func (f *Fleet) takeHeartbeat(_ context.Context, req manage.Request[signedList])
 	return signedList{f.List()}, nil
 }
 
-// learn takes a member's word on itself, and on members that this relay does not know.
+// learn merges a list from another member. It trusts the entries for the sender, and for members that this relay
+// does not know.
 func (f *Fleet) learn(from roster.Member, listed []roster.Member) {
 	m, now := &f.members, time.Now()
 	m.mu.Lock()

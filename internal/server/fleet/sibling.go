@@ -18,9 +18,9 @@ import (
 )
 
 const (
-	// dialPatience is how long after a dial began visitors still wait for it.
-	dialPatience = 2 * time.Second
-	redialPause  = 250 * time.Millisecond
+	// dialWait is how long after a dial began visitors still wait for it.
+	dialWait    = 2 * time.Second
+	redialPause = 250 * time.Millisecond
 )
 
 type siblings struct {
@@ -41,7 +41,7 @@ func (f *Fleet) sibling(ctx context.Context, address identity.Address) (*client.
 	f.siblings.mu.Lock()
 	s := f.siblings.byAddress[address]
 	if s == nil {
-		settled, settle := context.WithTimeout(f.ctx, dialPatience)
+		settled, settle := context.WithTimeout(f.ctx, dialWait)
 		s = &sibling{settled: settled}
 		f.siblings.byAddress[address] = s
 		go f.keep(s, address, settle)

@@ -1,4 +1,4 @@
-// Package usage counts each key's traffic, and holds it to the operator's limits.
+// Package usage counts each key's traffic, and enforces the operator's limits on it. Start at [Meter].
 package usage
 
 import (
@@ -175,8 +175,8 @@ func (m *Meter) load(r store.Reader, address identity.Address) (Totals, error) {
 	return totals, err
 }
 
-// refresh takes in a new month, and what other relays have counted.
-// The store has just been given saved of the account's bytes.
+// refresh updates the account for a new month, and for what other relays have counted. saved is how many of the
+// account's bytes have just been written to the store.
 func (m *Meter) refresh(address identity.Address, a *Account, saved int64) {
 	if m.limits.BytesPerMonth == 0 {
 		return
@@ -224,7 +224,7 @@ func (m *Meter) Save(ctx context.Context) error {
 	return nil
 }
 
-// collect returns the accounts and what they have not saved. It forgets those that are done.
+// collect returns the accounts and their unsaved traffic. It forgets those that are closed and fully saved.
 func (m *Meter) collect() (map[identity.Address]*Account, map[identity.Address]Totals) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -1,4 +1,4 @@
-// Package chainnames keeps names in the TunnelNamespace contract.
+// Package chainnames keeps short names in TunnelNamespace, a smart contract on the Stellar network.
 //
 // A [Namespace] reads the contract's ledger entries, a [Cache] serves them to a
 // relay, and a [Client] changes them.

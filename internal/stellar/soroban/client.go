@@ -1,4 +1,4 @@
-// Package soroban reads and calls Soroban contracts through an RPC server.
+// Package soroban reads and calls Soroban contracts, which are Stellar's smart contracts, through an RPC server.
 // Start at [New], then [Client.Read], or [Client.Transact] for a change.
 //
 // The server is trusted about the ledger, but does not choose what is signed:

@@ -24,7 +24,7 @@ type Prepared struct {
 	invoke  step
 }
 
-// step is one transaction, less what is filled in as it is signed.
+// A step is one transaction, without the fields that are filled in when it is signed.
 type step struct {
 	operation xdr.OperationBody
 	data      xdr.SorobanTransactionData

@@ -12,6 +12,7 @@ import (
 	"github.com/stellar/go-stellar-sdk/xdr"
 
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/netx/backoff"
 )
 
 const (
@@ -156,10 +157,5 @@ func (c *Client) wait(ctx context.Context, hash string) (Receipt, error) {
 
 // pause reports false if ctx ended first.
 func (c *Client) pause(ctx context.Context, attempt int) bool {
-	select {
-	case <-time.After(min(c.firstPause<<min(attempt, sendAttempts), longestPause)):
-		return true
-	case <-ctx.Done():
-		return false
-	}
+	return backoff.Sleep(ctx, backoff.Policy{First: c.firstPause, Max: longestPause}.Delay(attempt)) == nil
 }

@@ -53,7 +53,7 @@ func claimAndRename(temp, path string) error {
 	return nil
 }
 
-// publish writes data to a temporary file beside path, and has move name it.
+// publish writes data to a temporary file beside path, and then calls move to give it its name.
 func publish(path string, data [][]byte, perm fs.FileMode, move func(temp, path string) error) error {
 	dir := filepath.Dir(path)
 	temp, err := os.CreateTemp(dir, ".tmp-*")

@@ -32,7 +32,7 @@ func recordHash(key, value []byte) uint64 {
 	return binary.BigEndian.Uint64(hash.Sum(nil))
 }
 
-// encode ends with a hash, or a damaged TxID would pass for the work of an older hvym.
+// encode returns the stored form. It ends with a hash, or a damaged TxID would look like a write by an older hvym.
 func (r revision) encode() []byte {
 	b := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, r.TxID), r.Checksum)
 	return binary.BigEndian.AppendUint64(b, recordHash(checksumKey, b))

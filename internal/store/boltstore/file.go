@@ -1,3 +1,7 @@
+// Package boltstore is the store.Store of a single relay, in one bbolt file. Start at [Open].
+//
+// It notices damage by the page structure (pages.go), a checksum of the records (checksum.go) and a receipt
+// for the last change (receipt.go).
 package boltstore
 
 import (
@@ -162,7 +166,7 @@ func (f *File) Watch(prefix string, changed func()) {
 	f.watchers = append(f.watchers, watcher{prefix, changed})
 }
 
-// Ready implements Store. A file is, unless it has been damaged while open.
+// Ready implements Store. A file is ready unless it has been damaged while open.
 func (f *File) Ready() error {
 	if err := f.failure.Load(); err != nil {
 		return *err
@@ -200,7 +204,7 @@ func (t *fileTx) Put(key string, value []byte) error { return t.set(key, append(
 
 func (t *fileTx) Delete(key string) error { return t.set(key, nil) }
 
-// set deletes for a nil value.
+// set writes a value, or deletes the key if the value is nil.
 func (t *fileTx) set(key string, value []byte) error {
 	t.keys = append(t.keys, key)
 	return t.file.guard(func() (err error) {

@@ -55,7 +55,7 @@ func (f *File) begin(writable bool) (tx *bolt.Tx, err error) {
 	return tx, err
 }
 
-// end does nothing after a commit.
+// end finishes a transaction, and rolls it back unless it was committed.
 func (f *File) end(tx *bolt.Tx) { _ = f.guard(tx.Rollback) }
 
 // beginCurrent is begin, if the next start would find what this File has committed. The caller holds f.writing.

@@ -75,6 +75,26 @@ func TestADamagedMetaPage(t *testing.T) {
 	wantRecords(t, path, records{"first": "1", "second": "1"}, boltstore.ErrInterrupted)
 }
 
+func TestAReceiptThatAnEditorSavedAsUTF16(t *testing.T) {
+	path := newPath(t)
+	_, _, newest := lastCommit(t, path)
+	whole, resaved := read(t, path), []byte{0xFF, 0xFE}
+	for _, b := range read(t, boltstore.ReceiptPath(path)) {
+		resaved = append(resaved, b, 0)
+	}
+	write(t, boltstore.ReceiptPath(path), resaved)
+	damaged := bytes.Clone(whole)
+	clear(damaged[newest:][:pageSize])
+	write(t, path, damaged)
+	wantRefusal(t, path, boltstore.ErrLastChangeLost)
+
+	write(t, path, whole)
+	save(t, path, "third")
+	if receipt := read(t, boltstore.ReceiptPath(path)); bytes.IndexByte(receipt, 0) >= 0 {
+		t.Errorf("the new receipt ends with a part of the old: %q", receipt)
+	}
+}
+
 // A commit writes its data, then its meta page, then the receipt.
 func TestACrashAtAnyPointOfACommit(t *testing.T) {
 	path := newPath(t)

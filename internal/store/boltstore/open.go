@@ -97,7 +97,7 @@ func openBolt(path string, readOnly bool, file **os.File) (*bolt.DB, error) {
 	})
 }
 
-// A finding is the state of a file that shows no damage to its records.
+// A finding is what Open learnt about a file whose records show no damage.
 type finding struct {
 	revision
 	size        int64
@@ -169,7 +169,8 @@ func isBlank(path string) bool {
 	return err == nil && len(content) <= limit && len(bytes.Trim(content, "\x00")) == 0
 }
 
-// judge refuses a loss that is certain and cannot have been meant, and warns of any other.
+// judge compares the file with its receipt. It returns an error for a loss of data that is certain and cannot have
+// been meant, and a warning for any other.
 func (found finding) judge(last receipt) (warning, err error) {
 	switch {
 	case found.missing && last.exists:
@@ -204,7 +205,8 @@ func (found finding) prepare(path string, last receipt) error {
 	return nil
 }
 
-// start gives the file its buckets and checksum. One that has them is not written to, so a full disk does not stop it.
+// start creates the file's buckets and checksum. A file that has them is not written to, so a full disk does not
+// stop it.
 func (f *File) start(found finding) (err error) {
 	if f.identity, err = f.file.Stat(); err != nil {
 		return err

@@ -1,11 +1,13 @@
 package boltstore
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"os"
+
+	"heavymeta.art/hvym/internal/text/textin"
 )
 
 const (
@@ -28,14 +30,14 @@ type receipt struct {
 // ReceiptPath names the file that records the last change to the store at path.
 func ReceiptPath(path string) string { return path + ".last" }
 
-// readReceipt gives no revision for an unreadable receipt, which shows only that there was a store.
+// readReceipt reads the receipt of the store at path. An unreadable one gives no revision, and shows only that there
+// was a store.
 func readReceipt(path string) (r receipt, err error) {
 	if info, err := os.Stat(ReceiptPath(path)); err != nil || !info.Mode().IsRegular() {
 		return r, nil
 	}
-	if file, err := os.Open(ReceiptPath(path)); err == nil {
-		defer file.Close()
-		if json.NewDecoder(io.LimitReader(file, 64<<10)).Decode(&r) != nil {
+	if text, err := textin.ReadLenient(ReceiptPath(path), 64<<10); err == nil {
+		if json.NewDecoder(bytes.NewReader(text)).Decode(&r) != nil {
 			r.revision = revision{}
 		}
 	}
@@ -52,6 +54,9 @@ func writeReceipt(path string, r revision) error {
 		return err
 	}
 	_, err = file.WriteAt(fmt.Appendf(nil, "%-*s\n", receiptSize-1, text), 0)
+	if info, _ := file.Stat(); err == nil && info != nil && info.Size() > receiptSize { // an editor saved it in another encoding
+		err = file.Truncate(receiptSize)
+	}
 	return errors.Join(err, file.Close())
 }
 

@@ -47,8 +47,8 @@ func (e *RightsError) Error() string {
 	return fmt.Sprintf("the ACL of the Redis user %s lacks %s", e.User, strings.Join(e.Rules, " "))
 }
 
-// isErrorReply reports whether err needs the operator, and not just time. A replica
-// is not among them, since a master becomes one in a failover.
+// isErrorReply reports whether err needs the operator, and will not pass with time. Reaching a replica does not
+// count, since a master becomes one in a failover.
 func isErrorReply(err error) bool {
 	refusals := []error{
 		ErrOtherFleet, ErrPassword, ErrSentinelPassword, ErrClientCertificate, ErrCluster, ErrMissingCommand, boltstore.ErrNewer, boltstore.ErrDamaged,

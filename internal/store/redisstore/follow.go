@@ -12,7 +12,7 @@ import (
 
 const batchSize = 128
 
-// A view is Redis at one moment.
+// A view is the state of Redis at one moment.
 type view struct {
 	position
 	settling bool
@@ -39,7 +39,7 @@ func look(ctx context.Context, client *redis.Client, sequence int64) (view, erro
 	return view{at, settling.Val() == 1, now.Val(), entries.Val()}, err
 }
 
-// follow keeps the copy in step.
+// follow keeps the local copy in step with Redis.
 func (s *Store) follow(ctx context.Context) {
 	defer close(s.stopped)
 	for {
@@ -82,7 +82,7 @@ func (s *Store) awaitChange(ctx context.Context, after int64) (waited bool) {
 	return err == nil
 }
 
-// sync brings the copy up to Redis, or Redis up to the copy.
+// sync updates the local copy from Redis, or restores Redis from the copy if Redis has lost data.
 func (s *Store) sync(ctx context.Context) error {
 	if err := s.syncing.acquire(ctx); err != nil {
 		return err
@@ -129,7 +129,7 @@ func (s *Store) step(ctx context.Context) (done bool, err error) {
 	return false, s.load(ctx, theirs.abandons(mine))
 }
 
-// abandons reports whether Redis's history is known to have gone on without the change at mine.
+// abandons reports whether Redis is known to have taken later changes without the one at mine.
 func (v view) abandons(mine position) bool {
 	if v.Sequence <= mine.Sequence {
 		return v.Change != mine.Change

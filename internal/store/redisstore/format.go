@@ -21,7 +21,7 @@ const (
 	logLength = 1000
 )
 
-// The position lies beside the values, so that neither can be lost without the other.
+// The position is stored beside the values, so that neither can be lost without the other.
 const (
 	reserved      = "!"
 	positionKey   = "!position" // in a copy
@@ -30,7 +30,7 @@ const (
 	changeField   = "!change"
 )
 
-// An era lasts from one restore to the next.
+// An era is the time from one restore of Redis to the next.
 type era struct {
 	Version int    `json:"version"`
 	Fleet   string `json:"fleet"`
@@ -44,7 +44,7 @@ func (e era) encode() string {
 	return string(text)
 }
 
-// A position names one state. The zero value is that of an empty Redis or copy.
+// A position identifies one version of the state. The zero value is that of an empty Redis or copy.
 type position struct {
 	era
 	Sequence int64 `json:"sequence"` // counts changes, across eras

@@ -16,7 +16,7 @@ const (
 	logPause = time.Second
 )
 
-// A Monitor logs failures without flooding the log, and knows which of them last. It is safe for concurrent use.
+// A Monitor logs failures without flooding the log, and knows which of them persist. It is safe for concurrent use.
 type Monitor struct {
 	log *slog.Logger
 
@@ -35,8 +35,8 @@ func (t task) fails() bool { return t.err != nil && time.Since(t.failedAt) < for
 // NewMonitor returns a Monitor that knows of no failure.
 func NewMonitor(log *slog.Logger) *Monitor { return &Monitor{log: log, tasks: map[string]task{}} }
 
-// Note takes the result of the task whose failure message describes. It logs a
-// failure that is new or has a new cause, and reports whether a success ends one.
+// Note records the result of a task, which is named by the message to log if it fails. It logs a failure that is new
+// or has a new cause, and reports whether a success ends one.
 func (m *Monitor) Note(message string, err error) (recovered bool) {
 	m.mu.Lock()
 	t := m.tasks[message]
@@ -55,7 +55,7 @@ func (m *Monitor) Note(message string, err error) (recovered bool) {
 	return recovered
 }
 
-// Failures describes those that last.
+// Failures describes the failures that persist.
 func (m *Monitor) Failures() (all []string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -25,7 +25,7 @@ func (v view) lacks(mine position) bool {
 	return unused || rolledBack || (v.settling && v.Fleet == mine.Fleet)
 }
 
-// restore offers the copy to Redis. Another relay may be quicker.
+// restore writes the local copy to Redis, unless another relay does so first.
 func (s *Store) restore(ctx context.Context, mine position, theirs view) error {
 	if mine.Fleet == "" {
 		mine = firstPosition()
@@ -76,8 +76,8 @@ func replace(ctx context.Context, client *redis.Client, seen view, at position, 
 	return replaced, explain(err)
 }
 
-// Import founds a fleet with the values of source, all at once. It returns
-// ErrNotEmpty, and changes nothing, if Redis already holds one.
+// Import creates a fleet with the values of source, all at once. It returns ErrNotEmpty, and changes nothing, if
+// Redis already holds one.
 func Import(ctx context.Context, client *redis.Client, source Source) error {
 	seen, err := look(ctx, client, 0)
 	if err != nil {

@@ -81,7 +81,8 @@ func trySubscribe(ctx context.Context, client *redis.Client, probe Probe) redis.
 	return result
 }
 
-// missingRule goes by the text of a NOPERM reply, which is all that Redis gives.
+// missingRule returns the ACL rule that a NOPERM reply calls for. It reads the reply's text, which is all that Redis
+// gives.
 func missingRule(err error) string {
 	if match := deniedCommand.FindStringSubmatch(err.Error()); match != nil {
 		return "+" + match[1]

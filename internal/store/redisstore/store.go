@@ -98,7 +98,7 @@ func (s *Store) Scan(prefix string, visit func(key string, value []byte) error) 
 	return scanValues(s.local.Scan, prefix, visit)
 }
 
-// scanValues leaves out what a copy holds for itself.
+// scanValues is Scan without the keys that the copy uses for its own bookkeeping.
 func scanValues(source Source, prefix string, visit func(key string, value []byte) error) error {
 	return source(prefix, func(key string, value []byte) error {
 		if isReserved(key) {
@@ -146,7 +146,8 @@ func (s *Store) notify() {
 	}
 }
 
-// Ready implements store.Store. It fails while a fresher copy may yet replace the state.
+// Ready implements store.Store. It fails just after a restore, while another relay's newer copy may yet replace the
+// state.
 func (s *Store) Ready() error {
 	if s.settling.Load() {
 		return errSettling
@@ -157,7 +158,7 @@ func (s *Store) Ready() error {
 // Sequence returns the number of the last change in this relay's copy.
 func (s *Store) Sequence() int64 { return s.at.Load().Sequence }
 
-// Await waits until the change that Sequence numbered at any relay is in force at this one.
+// Await waits until a change, numbered by Sequence at any relay, is in force at this one.
 func (s *Store) Await(ctx context.Context, sequence int64) error {
 	for s.inForce.Load() < sequence || s.notifying.Load() > 0 {
 		if err := pause(ctx, awaitInterval); err != nil {

@@ -143,7 +143,7 @@ func (t *transaction) set(key string, value []byte) error {
 	return err
 }
 
-// checkKey keeps out of Redis what no copy could take.
+// checkKey refuses a key that a local copy could not store, before it reaches Redis.
 func checkKey(key string) error {
 	if key == "" || len(key) > bolt.MaxKeySize || isReserved(key) {
 		return fmt.Errorf("%.40q cannot be a key in a fleet's store", key)

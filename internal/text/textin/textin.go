@@ -68,6 +68,23 @@ func ReadFile(path string, limit int64) (string, error) {
 	return text, err
 }
 
+// ReadLenient is ReadFile for a format that ignores all but its ASCII parts.
+// It leaves bytes that are not UTF-8 as they are.
+func ReadLenient(path string, limit int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	data, err := ReadBytes(file, 0, limit)
+	if errors.Is(err, ErrTooLarge) {
+		return nil, fmt.Errorf("%s is %w: the limit is %s", path, err, formatSize(limit))
+	} else if err != nil {
+		return nil, err
+	}
+	return io.ReadAll(NewReader(bytes.NewReader(data)))
+}
+
 func formatSize(n int64) string {
 	switch {
 	case n > 0 && n%(1<<20) == 0:

@@ -74,7 +74,7 @@ func jwts(t *testing.T, now time.Time) []specimen {
 			return errorOf(jwt.VerifyTunnel(s, jwt.Expect{Now: now}))
 		}},
 		{Invite, invitation, func(s string) error { return errorOf(inviter.Verify(s, now)) }},
-		{InviteSession, must(inviter.MintSetup(self, claims.ID, now)), func(s string) error { return errorOf(inviter.VerifySetup(s, now)) }},
+		{InviteSetup, must(inviter.MintSetup(self, claims.ID, now)), func(s string) error { return errorOf(inviter.VerifySetup(s, now)) }},
 		{TunnelDelegation, must(delegation.Mint(key, lent)), func(s string) error { return errorOf(delegation.Verify(s, now)) }},
 		{SBODelegation, permission, func(s string) error { return errorOf(sbo.VerifyDelegation(s, now)) }},
 		{SessionBinding, binding, func(s string) error { return signIn(assertion, s) }},

@@ -27,7 +27,7 @@ var (
 	Unknown          = Kind{"unknown", "unknown"}
 	Tunnel           = Kind{"tunnel", "TUNNEL"}
 	Invite           = Kind{"invite", "invite"}
-	InviteSession    = Kind{"invite_session", "invite session"}
+	InviteSetup      = Kind{"invite_session", "invite session"}
 	TunnelDelegation = Kind{"tunnel_delegation", "tunnel delegation"}
 	SBODelegation    = Kind{"sbo_delegation", "SBO delegation"}
 	SessionBinding   = Kind{"session_binding", "session binding"}
@@ -59,8 +59,8 @@ func Of(token string) (kind Kind, known bool) {
 		return Tunnel, true
 	case text(jws.Claim("aud")) == invite.Audience:
 		return Invite, true
-	case text(jws.Claim("aud")) == invite.SessionAudience:
-		return InviteSession, true
+	case text(jws.Claim("aud")) == invite.SetupAudience:
+		return InviteSetup, true
 	case succeeds(sbo.PeekDelegation(token)):
 		return SBODelegation, true
 	case succeeds(sbo.PeekBinding(token)):

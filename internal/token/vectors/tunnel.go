@@ -121,14 +121,14 @@ func (c verifyCase) run() error {
 	return nil
 }
 
-type sessionCase struct {
+type sessionKeyCase struct {
 	Seed         seed             `json:"seed"`
 	Peer         identity.Address `json:"peer"`
 	SharedSecret string           `json:"shared_secret"`
 	TunnelKey    string           `json:"tunnel_key"`
 }
 
-func (c sessionCase) run() error {
+func (c sessionKeyCase) run() error {
 	shared, sharedErr := c.Seed.key.SharedSecret(c.Peer)
 	tunnel, tunnelErr := c.Seed.key.TunnelKey(c.Peer)
 	switch err := cmp.Or(sharedErr, tunnelErr); {

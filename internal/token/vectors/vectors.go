@@ -67,7 +67,7 @@ func sectionRunner(name string, file []byte) func(json.RawMessage) error {
 	case "verify":
 		return runner(verifyCase.run, "token", "now", "valid")
 	case "session":
-		return runner(sessionCase.run, "seed", "peer", "shared_secret", "tunnel_key")
+		return runner(sessionKeyCase.run, "seed", "peer", "shared_secret", "tunnel_key")
 	case "hybrid", "asymmetric":
 		return between(file, opensAs(envelope.Scheme(name)), "plaintext_base64", "ciphertext")
 	case "secretbox":

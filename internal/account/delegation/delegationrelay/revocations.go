@@ -15,18 +15,15 @@ import (
 )
 
 const (
-	// RevokePath takes a Revocation by POST.
-	RevokePath = "/v1/delegations/revoke"
-
 	prefix  = "revoked/"
 	version = 1
-	// maxRevocations is for each owner. Revoking all needs no room, so it always works.
+	// maxRevocations is how many one owner may have stored. Revoking all replaces them, so it always works.
 	maxRevocations = 256
-	// keepFor outlasts a delegation, for a relay whose clock is behind.
+	// keepFor is how long a revocation is kept after its delegation expires, for a relay whose clock is behind.
 	keepFor = time.Hour
 )
 
-// revocations are one owner's.
+// revocations is the stored record of all that one owner has revoked.
 type revocations struct {
 	Version   int                            `json:"version"`
 	IDs       map[string]lifetime            `json:"ids"`
@@ -84,9 +81,9 @@ func later(a, b time.Time) time.Time {
 	return b
 }
 
-// AddTo adds the call that revokes.
+// AddTo adds the management call that revokes delegations.
 func (r Verifier) AddTo(api *manage.API) {
-	manage.Handle(api, "POST "+RevokePath, manage.Member, func(ctx context.Context, req manage.Request[delegation.Revocation]) (manage.None, error) {
+	manage.Handle(api, "POST "+delegation.RevokePath, manage.Member, func(ctx context.Context, req manage.Request[delegation.Revocation]) (manage.None, error) {
 		return manage.None{}, r.Revoke(ctx, req.Caller, req.Body, time.Now())
 	})
 }

@@ -1,3 +1,5 @@
+// Package delegationrelay is a relay's side of delegations: it checks them, and stores their revocations.
+// Start at [Verifier].
 package delegationrelay
 
 import (
@@ -20,7 +22,7 @@ type Verifier struct {
 	Admit func(identity.Address) *tunnel.Refusal
 }
 
-// Attach makes to accept delegations, and end the links of those that are revoked.
+// Attach makes a relay accept delegations, and end the links of those that are revoked.
 func (r Verifier) Attach(to *relay.Relay) {
 	to.HandleClaim(delegation.Claim, r.verifyCredential)
 	r.Store.Watch(prefix, to.Recheck)

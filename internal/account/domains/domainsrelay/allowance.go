@@ -8,7 +8,8 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
-// An allowance is so many events a minute, for a key and for all. The total bounds the map.
+// An allowance is a rate limit: so many events a minute for each key, and for all keys together. The second limit
+// also bounds the map.
 type allowance struct {
 	what          string
 	perKey, total int

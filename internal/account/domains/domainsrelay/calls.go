@@ -8,7 +8,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/manage"
 )
 
-// AddTo adds the registry's calls to api.
+// AddTo adds the management calls for domains to api.
 func (r *Table) AddTo(api *manage.API) {
 	const one = domains.Path + "/{domain}"
 	type bare = manage.Request[manage.None]
@@ -28,10 +28,10 @@ func (r *Table) AddTo(api *manage.API) {
 }
 
 func (r *Table) listing(_ context.Context, req manage.Request[manage.None]) (domains.Listing, error) {
-	claims, err := r.List(req.Caller)
+	registrations, err := r.List(req.Caller)
 	list := domains.Listing{Domains: []domains.Status{}}
-	for _, claim := range claims {
-		list.Domains = append(list.Domains, r.describe(claim))
+	for _, registration := range registrations {
+		list.Domains = append(list.Domains, r.describe(registration))
 	}
 	return list, err
 }
@@ -53,7 +53,7 @@ func (r *Table) describe(c domains.Registration) domains.Status {
 		Record: r.Proof(c), Created: c.Created, Verified: c.Verified,
 	}
 	if !c.IsVerified() {
-		s.State, s.Lapses = "pending", lapses(c)
+		s.State, s.Expires = "pending", expiry(c)
 	}
 	return s
 }

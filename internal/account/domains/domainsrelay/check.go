@@ -12,9 +12,9 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
-func lapses(c domains.Registration) time.Time { return c.Created.Add(claimLife) }
+func expiry(c domains.Registration) time.Time { return c.Created.Add(claimLife) }
 
-// Proof returns the record that the claim's owner should make.
+// Proof returns the DNS record that a registration's owner should make.
 func (r *Table) Proof(c domains.Registration) domains.Record {
 	if c.Method == domains.TXT {
 		return txt(c)
@@ -34,7 +34,7 @@ func (r *Table) isRelays(domain string) bool {
 	return domain == r.domain || strings.HasSuffix(domain, "."+r.domain) || domain == tunnel.Hostname(r.relayURL.Host)
 }
 
-// checked fills in a claim's defaults, and refuses one that cannot be stored.
+// checked fills in a registration's defaults, and refuses one that cannot be stored.
 func (r *Table) checked(c domains.Registration) (_ domains.Registration, err error) {
 	if c.Domain, err = domains.Parse(c.Domain); err != nil {
 		return c, invalid(err)

@@ -34,7 +34,7 @@ func FuzzParse(f *testing.F) {
 	})
 }
 
-// FuzzAnswers reads any DNS reply. Only the record's own bytes may prove a claim.
+// FuzzAnswers reads any DNS reply. Only the record's own bytes may prove a registration.
 func FuzzAnswers(f *testing.F) {
 	const name, proof = "www.example.com", "token"
 	for _, record := range []string{`TXT "token"`, `TXT "to" "ken"`, `TXT "\000"`, "CNAME Key.Relay.Test.", `CNAME key\.relay.test.`} {

@@ -4,10 +4,10 @@ import "heavymeta.art/hvym/internal/tunnel"
 
 // Hosts returns the verified domains that lead to route, as far as they can be read. None is below the relay's domain.
 func (r *Table) Hosts(route tunnel.Route, _ string) (hosts []string) {
-	claims, _ := r.List(route.Address)
-	for _, claim := range claims {
-		if claim.IsVerified() && claim.Service == route.Service {
-			hosts = append(hosts, claim.Domain)
+	registrations, _ := r.List(route.Address)
+	for _, registration := range registrations {
+		if registration.IsVerified() && registration.Service == route.Service {
+			hosts = append(hosts, registration.Domain)
 		}
 	}
 	return hosts

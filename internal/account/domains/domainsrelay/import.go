@@ -11,22 +11,22 @@ import (
 
 var errUnchanged = errors.New("the claim is here already")
 
-// Import takes claims on an admin's word, verified or not. It never takes a domain from its holder.
-func (r *Table) Import(ctx context.Context, claims []domains.Registration) (outcome domains.Imported, err error) {
-	if len(claims) > domains.ImportBatch {
+// Import stores registrations that an admin sends, without checking DNS. It never takes a domain from its holder.
+func (r *Table) Import(ctx context.Context, registrations []domains.Registration) (outcome domains.Imported, err error) {
+	if len(registrations) > domains.ImportBatch {
 		return outcome, tunnel.Refuse(tunnel.CodeInvalid, "one call imports at most %d domains", domains.ImportBatch)
 	}
 	err = r.store.Update(ctx, func(tx store.Tx) error {
 		outcome = domains.Imported{Skipped: []domains.Skipped{}}
-		for _, claim := range claims {
-			err := r.adopt(tx, claim)
+		for _, registration := range registrations {
+			err := r.adopt(tx, registration)
 			switch refusal, refused := errors.AsType[*tunnel.Refusal](err); {
 			case err == nil:
 				outcome.Imported++
 			case errors.Is(err, errUnchanged):
 				outcome.Unchanged++
 			case refused:
-				outcome.Skipped = append(outcome.Skipped, domains.Skipped{Domain: claim.Domain, Reason: refusal.Reason})
+				outcome.Skipped = append(outcome.Skipped, domains.Skipped{Domain: registration.Domain, Reason: refusal.Reason})
 			default:
 				return err
 			}
@@ -36,27 +36,27 @@ func (r *Table) Import(ctx context.Context, claims []domains.Registration) (outc
 	return outcome, err
 }
 
-func (r *Table) adopt(tx store.Tx, claim domains.Registration) error {
-	claim, err := r.checked(claim)
+func (r *Table) adopt(tx store.Tx, registration domains.Registration) error {
+	registration, err := r.checked(registration)
 	if err != nil {
 		return err
 	}
-	claims, err := r.claims(tx, claim.Owner)
+	registrations, err := r.claims(tx, registration.Owner)
 	if err != nil {
 		return err
 	}
-	_, held, err := store.Load[holder](tx, routePrefix+claim.Domain)
-	switch i := index(claims, claim.Domain); {
+	_, held, err := store.Load[holder](tx, routePrefix+registration.Domain)
+	switch i := index(registrations, registration.Domain); {
 	case err != nil:
 		return err
-	case i >= 0 && (claims[i].IsVerified() || !claim.IsVerified()):
+	case i >= 0 && (registrations[i].IsVerified() || !registration.IsVerified()):
 		return errUnchanged
-	case held && claim.IsVerified():
+	case held && registration.IsVerified():
 		return tunnel.Refuse(tunnel.CodeConflict, "another key holds it on this relay")
-	case r.hasLapsed(claim):
-		return tunnel.Refuse(tunnel.CodeExpired, "it was never verified, and has lapsed")
-	case i < 0 && len(claims) >= domains.MaxImportedPerKey:
-		return tunnel.Refuse(tunnel.CodeLimit, "its key has %d domains", len(claims))
+	case r.hasExpired(registration):
+		return tunnel.Refuse(tunnel.CodeExpired, "it was never verified, and has expired")
+	case i < 0 && len(registrations) >= domains.MaxImportedPerKey:
+		return tunnel.Refuse(tunnel.CodeLimit, "its key has %d domains", len(registrations))
 	}
-	return r.put(tx, claim)
+	return r.put(tx, registration)
 }

@@ -55,12 +55,12 @@ func TestCallsAreLimitedForAKeyAndForTheRelay(t *testing.T) {
 	r, now := chainedRegistry(t, identity.Address{}), time.Now()
 	r.now = func() time.Time { return now }
 	var keys [40]identity.Address
-	var claims []domains.Registration
+	var registrations []domains.Registration
 	for i := range keys {
 		keys[i] = identity.GenerateKey().Address()
-		claims = append(claims, domains.Registration{Domain: "site.test", Owner: keys[i], Token: "t", Created: now})
+		registrations = append(registrations, domains.Registration{Domain: "site.test", Owner: keys[i], Token: "t", Created: now})
 	}
-	_, err := r.Import(t.Context(), claims)
+	_, err := r.Import(t.Context(), registrations)
 	wantCode(t, err, "")
 	for _, c := range []struct {
 		call          func(identity.Address) (domains.Registration, error)
@@ -92,18 +92,18 @@ func TestCallsAreLimitedForAKeyAndForTheRelay(t *testing.T) {
 
 func TestTheLargestImportFitsOneCall(t *testing.T) {
 	r, now := New(storetest.File(t), "relay.test", "127.0.0.1:0"), time.Now()
-	claims := make([]domains.Registration, 101)
-	for i := range claims {
-		claims[i] = domains.Registration{
+	registrations := make([]domains.Registration, 101)
+	for i := range registrations {
+		registrations[i] = domains.Registration{
 			Domain: fmt.Sprintf("%s%03d.test", strings.Repeat("a.", (domains.MaxDomain-8)/2), i), Owner: identity.GenerateKey().Address(),
 			Request: domains.Request{Service: strings.Repeat("s", 29), Method: domains.CNAME}, Token: strings.Repeat("t", domains.MaxToken), Created: now, Verified: now,
 		}
 	}
-	_, err := r.Import(t.Context(), claims)
+	_, err := r.Import(t.Context(), registrations)
 	wantCode(t, err, tunnel.CodeInvalid)
-	outcome, err := r.Import(t.Context(), claims[:100])
+	outcome, err := r.Import(t.Context(), registrations[:100])
 	wantCode(t, err, "")
-	if body, _ := json.Marshal(domains.Batch{Domains: claims[:100]}); outcome.Imported != 100 || len(body) > 128<<10 {
+	if body, _ := json.Marshal(domains.Batch{Domains: registrations[:100]}); outcome.Imported != 100 || len(body) > 128<<10 {
 		t.Errorf("%d bytes gave %+v", len(body), outcome)
 	}
 }

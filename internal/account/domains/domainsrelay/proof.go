@@ -22,7 +22,7 @@ const (
 	udpSize    = 1232
 )
 
-// prove returns nil if DNS ties the claim's domain to its owner. Its errors
+// prove returns nil if DNS ties the registration's domain to its owner. Its errors
 // repeat nothing that DNS said, since the resolver may know private names.
 func (r *Table) prove(ctx context.Context, c domains.Registration) error {
 	ctx, cancel := context.WithTimeout(ctx, proofLimit)

@@ -1,7 +1,7 @@
 // Package domainsrelay lets a key serve its tunnel at a host name of its own.
 //
-// A key makes a [Claim] with [Registry.Add]. The claim counts for nothing, and
-// so blocks no one, until [Registry.Verify] finds a DNS record that names the key.
+// A key registers a domain with [Table.Add]. The registration has no effect, and so blocks no one, until
+// [Table.Verify] finds a DNS record that names the key.
 package domainsrelay
 
 import (
@@ -23,7 +23,7 @@ const (
 	maxPerKey = 5
 	claimLife = 72 * time.Hour
 
-	// The store has each key's claims, and the route of each verified domain.
+	// The store has each key's registrations, and the route of each verified domain.
 	claimsPrefix = "domain-claims/"
 	routePrefix  = "domain/"
 )
@@ -39,8 +39,8 @@ type Table struct {
 	adds, lookups allowance
 }
 
-// New returns the registry of a relay whose tunnels are below domain. It asks
-// the DNS server at dnsServer, or the system's if that is empty.
+// New returns the table of a relay whose tunnels are below domain. It asks the DNS server at dnsServer, or the
+// system's if that is empty.
 func New(s store.Store, domain, dnsServer string) *Table {
 	return &Table{
 		store: s, domain: domain, resolver: resolver(dnsServer), now: time.Now,
@@ -62,13 +62,13 @@ func (r *Table) Resolve(hostname string) (tunnel.Route, bool, error) {
 	return tunnel.Route(held), found, err
 }
 
-// A holder is a stored route.
+// A holder is the stored form of the route that a verified domain leads to.
 type holder struct {
 	Address identity.Address `json:"address"`
 	Service string           `json:"service"`
 }
 
-// Add makes a claim, or changes the service and method of one that owner has.
+// Add makes a registration, or changes the service and method of one that owner has.
 func (r *Table) Add(ctx context.Context, owner identity.Address, domain string, wish domains.Request) (domains.Registration, error) {
 	fresh, err := r.checked(domains.Registration{Domain: domain, Owner: owner, Request: wish, Token: rand.Text(), Created: r.second()})
 	if err == nil {
@@ -77,88 +77,88 @@ func (r *Table) Add(ctx context.Context, owner identity.Address, domain string, 
 	if err != nil {
 		return domains.Registration{}, err
 	}
-	var claim domains.Registration
+	var registration domains.Registration
 	err = r.store.Update(ctx, func(tx store.Tx) error {
-		claims, err := r.claims(tx, owner)
+		registrations, err := r.claims(tx, owner)
 		if err != nil {
 			return err
 		}
-		claim = fresh
-		if i := index(claims, fresh.Domain); i >= 0 {
-			claim = claims[i]
-			claim.Request = fresh.Request
-		} else if len(claims) >= maxPerKey {
+		registration = fresh
+		if i := index(registrations, fresh.Domain); i >= 0 {
+			registration = registrations[i]
+			registration.Request = fresh.Request
+		} else if len(registrations) >= maxPerKey {
 			return tunnel.Refuse(tunnel.CodeConflict, "a key may have %d domains; remove one first", maxPerKey)
 		}
-		return r.put(tx, claim)
+		return r.put(tx, registration)
 	})
-	return claim, err
+	return registration, err
 }
 
-// Verify looks for the proof of a pending claim. If it is there, the domain is
+// Verify looks for the proof of a pending registration. If it is there, the domain is
 // owner's, whoever had it. If not, the refusal's code is conflict.
 func (r *Table) Verify(ctx context.Context, owner identity.Address, domain string) (domains.Registration, error) {
-	claim, err := r.Get(owner, domain)
-	if err != nil || claim.IsVerified() {
-		return claim, err
+	registration, err := r.Get(owner, domain)
+	if err != nil || registration.IsVerified() {
+		return registration, err
 	}
 	if err := r.lookups.take(owner, r.now()); err != nil {
-		return claim, err
+		return registration, err
 	}
-	if err := r.prove(ctx, claim); err != nil {
-		return claim, err
+	if err := r.prove(ctx, registration); err != nil {
+		return registration, err
 	}
-	proved := claim.Token
+	proved := registration.Token
 	err = r.store.Update(ctx, func(tx store.Tx) (err error) {
-		if claim, err = r.find(tx, owner, domain); err != nil {
+		if registration, err = r.find(tx, owner, domain); err != nil {
 			return err
 		}
-		if claim.Token != proved {
+		if registration.Token != proved {
 			return tunnel.Refuse(tunnel.CodeConflict, "the claim changed meanwhile; verify it again")
 		}
-		claim.Verified = r.second()
-		return r.put(tx, claim)
+		registration.Verified = r.second()
+		return r.put(tx, registration)
 	})
-	return claim, err
+	return registration, err
 }
 
-// Remove ends owner's claim, and returns it.
-func (r *Table) Remove(ctx context.Context, owner identity.Address, domain string) (claim domains.Registration, err error) {
+// Remove ends owner's registration, and returns it.
+func (r *Table) Remove(ctx context.Context, owner identity.Address, domain string) (registration domains.Registration, err error) {
 	err = r.store.Update(ctx, func(tx store.Tx) (err error) {
-		if claim, err = r.find(tx, owner, domain); err != nil {
+		if registration, err = r.find(tx, owner, domain); err != nil {
 			return err
 		}
-		if claim.IsVerified() {
-			if err := tx.Delete(routePrefix + claim.Domain); err != nil {
+		if registration.IsVerified() {
+			if err := tx.Delete(routePrefix + registration.Domain); err != nil {
 				return err
 			}
 		}
-		return r.drop(tx, owner, claim.Domain)
+		return r.drop(tx, owner, registration.Domain)
 	})
-	return claim, err
+	return registration, err
 }
 
-// Get returns one of owner's claims.
+// Get returns one of owner's registrations.
 func (r *Table) Get(owner identity.Address, domain string) (domains.Registration, error) {
 	return r.find(r.store, owner, domain)
 }
 
-// List returns owner's claims, by domain.
+// List returns owner's registrations, by domain.
 func (r *Table) List(owner identity.Address) ([]domains.Registration, error) {
 	return r.claims(r.store, owner)
 }
 
-// Sweep frees the room of lapsed claims, which count for nothing already.
+// Sweep deletes the registrations that expired unverified. Lookups already ignore them.
 func (r *Table) Sweep(ctx context.Context) error {
 	all, err := store.LoadAll[[]domains.Registration](r.store, claimsPrefix)
 	if err != nil {
 		return err
 	}
-	for _, claims := range all {
-		if !slices.ContainsFunc(claims, r.hasLapsed) {
+	for _, registrations := range all {
+		if !slices.ContainsFunc(registrations, r.hasExpired) {
 			continue
 		}
-		if err := r.store.Update(ctx, func(tx store.Tx) error { return r.drop(tx, claims[0].Owner, "") }); err != nil {
+		if err := r.store.Update(ctx, func(tx store.Tx) error { return r.drop(tx, registrations[0].Owner, "") }); err != nil {
 			return err
 		}
 	}
@@ -167,13 +167,13 @@ func (r *Table) Sweep(ctx context.Context) error {
 
 func (r *Table) second() time.Time { return r.now().UTC().Truncate(time.Second) }
 
-func (r *Table) hasLapsed(c domains.Registration) bool {
-	return !c.IsVerified() && r.now().After(lapses(c))
+func (r *Table) hasExpired(c domains.Registration) bool {
+	return !c.IsVerified() && r.now().After(expiry(c))
 }
 
-func (r *Table) claims(from store.Reader, owner identity.Address) ([]domains.Registration, error) {
-	claims, _, err := store.Load[[]domains.Registration](from, claimsPrefix+owner.String())
-	return slices.DeleteFunc(claims, r.hasLapsed), err
+func (r *Table) registrations(from store.Reader, owner identity.Address) ([]domains.Registration, error) {
+	registrations, _, err := store.Load[[]domains.Registration](from, claimsPrefix+owner.String())
+	return slices.DeleteFunc(registrations, r.hasExpired), err
 }
 
 func (r *Table) find(from store.Reader, owner identity.Address, domain string) (domains.Registration, error) {
@@ -181,45 +181,45 @@ func (r *Table) find(from store.Reader, owner identity.Address, domain string) (
 	if err != nil {
 		return domains.Registration{}, invalid(err)
 	}
-	claims, err := r.claims(from, owner)
+	registrations, err := r.claims(from, owner)
 	if err != nil {
 		return domains.Registration{}, err
 	}
-	if i := index(claims, domain); i >= 0 {
-		return claims[i], nil
+	if i := index(registrations, domain); i >= 0 {
+		return registrations[i], nil
 	}
-	return domains.Registration{}, tunnel.Refuse(tunnel.CodeNotFound, "this key has no claim to %s; it was never added, has lapsed, or another key has proved it", domain)
+	return domains.Registration{}, tunnel.Refuse(tunnel.CodeNotFound, "this key has no claim to %s; it was never added, has expired, or another key has proved it", domain)
 }
 
-// put saves a claim. A verified one takes the route, and its last holder loses
-// the claim, so that the token in an old TXT record cannot win it back.
-func (r *Table) put(tx store.Tx, claim domains.Registration) error {
-	if claim.IsVerified() {
-		last, held, err := store.Load[holder](tx, routePrefix+claim.Domain)
-		if err == nil && held && last.Address != claim.Owner {
-			err = r.drop(tx, last.Address, claim.Domain)
+// put saves a registration. A verified one takes the route, and its last holder loses
+// the registration, so that the token in an old TXT record cannot win it back.
+func (r *Table) put(tx store.Tx, registration domains.Registration) error {
+	if registration.IsVerified() {
+		last, held, err := store.Load[holder](tx, routePrefix+registration.Domain)
+		if err == nil && held && last.Address != registration.Owner {
+			err = r.drop(tx, last.Address, registration.Domain)
 		}
-		if err := errors.Join(err, store.Save(tx, routePrefix+claim.Domain, holder{claim.Owner, claim.Service})); err != nil {
+		if err := errors.Join(err, store.Save(tx, routePrefix+registration.Domain, holder{registration.Owner, registration.Service})); err != nil {
 			return err
 		}
 	}
-	return r.drop(tx, claim.Owner, claim.Domain, claim)
+	return r.drop(tx, registration.Owner, registration.Domain, registration)
 }
 
-// drop rewrites owner's claims without domain and those that have lapsed, and with instead.
+// drop rewrites owner's registrations: it removes domain and the expired ones, and adds those in instead.
 func (r *Table) drop(tx store.Tx, owner identity.Address, domain string, instead ...domains.Registration) error {
-	claims, err := r.claims(tx, owner)
+	registrations, err := r.claims(tx, owner)
 	if err != nil {
 		return err
 	}
-	claims = append(slices.DeleteFunc(claims, func(c domains.Registration) bool { return c.Domain == domain }), instead...)
-	if len(claims) == 0 {
+	registrations = append(slices.DeleteFunc(registrations, func(c domains.Registration) bool { return c.Domain == domain }), instead...)
+	if len(registrations) == 0 {
 		return tx.Delete(claimsPrefix + owner.String())
 	}
-	slices.SortFunc(claims, func(a, b domains.Registration) int { return strings.Compare(a.Domain, b.Domain) })
-	return store.Save(tx, claimsPrefix+owner.String(), claims)
+	slices.SortFunc(registrations, func(a, b domains.Registration) int { return strings.Compare(a.Domain, b.Domain) })
+	return store.Save(tx, claimsPrefix+owner.String(), registrations)
 }
 
-func index(claims []domains.Registration, domain string) int {
-	return slices.IndexFunc(claims, func(c domains.Registration) bool { return c.Domain == domain })
+func index(registrations []domains.Registration, domain string) int {
+	return slices.IndexFunc(registrations, func(c domains.Registration) bool { return c.Domain == domain })
 }

@@ -16,7 +16,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/relay"
 )
 
-// AddTo lets invites open links to a relay, and adds the calls.
+// AddTo lets a key that holds an invite open a link to a relay, and adds the management calls for invites.
 func (r *Table) AddTo(to *relay.Relay, api *manage.API) {
 	to.HandleClaim(invite.ClaimName, r.verifyCredential)
 	handle(api, "POST "+invite.StartPath, manage.Guest, r.start)
@@ -61,7 +61,7 @@ func handle[In, Out any](api *manage.API, pattern string, role manage.Role, answ
 }
 
 func (r *Table) verifyCredential(given string, g *relay.Grant) *tunnel.Refusal {
-	ctx, cancel := context.WithTimeout(context.Background(), invite.VouchLimit)
+	ctx, cancel := context.WithTimeout(context.Background(), invite.LookupTimeout)
 	defer cancel()
 	guest := g.Address
 	if err := r.checkPass(ctx, given, guest); err != nil {

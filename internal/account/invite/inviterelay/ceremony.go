@@ -43,7 +43,7 @@ func (r *Table) usable(tx store.Tx, invites records, id string, caller identity.
 			return record{}, refused()
 		}
 	}
-	// A repeat grants nothing new, so it needs no maker.
+	// Redeeming again grants nothing new, so the invite's maker need not still be an admin.
 	if entry.ByRelay || entry.UsedBy == caller {
 		return entry, nil
 	}
@@ -57,7 +57,7 @@ func (r *Table) usable(tx store.Tx, invites records, id string, caller identity.
 
 var errOnlyReading = errors.New("nothing to write")
 
-// find reads in an update, since a relay's copy of a fleet's store may lack a new invite.
+// find looks up an invite inside a store update, since a relay's copy of a fleet's store may lack a new one.
 func (r *Table) find(ctx context.Context, token string, caller identity.Address) (entry record, err error) {
 	claims, err := r.signer.Verify(token, r.now())
 	if err != nil {
@@ -93,7 +93,8 @@ func (r *Table) finish(ctx context.Context, caller identity.Address, in invite.F
 	return invite.SetupGrant{Token: token}, err
 }
 
-// bootstrap is the only step that writes, so an invite is never spent without its member.
+// bootstrap marks the invite used and admits the member. No other step writes, so one never happens without the
+// other.
 func (r *Table) bootstrap(ctx context.Context, caller identity.Address, in invite.SetupGrant) (out invite.Admission, err error) {
 	claims, err := r.signer.VerifySetup(in.Token, r.now())
 	if err != nil || claims.Subject != invite.DID(caller) {

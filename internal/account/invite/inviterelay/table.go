@@ -1,3 +1,5 @@
+// Package inviterelay is a relay's side of invites: it makes and stores them, and admits the keys that redeem them.
+// Start at [Table].
 package inviterelay
 
 import (
@@ -15,9 +17,7 @@ import (
 )
 
 const (
-	// MaxTTL is the longest life of an invite.
-	MaxTTL = 30 * 24 * time.Hour
-	// maxStored counts the used invites too, until they expire.
+	// maxStored is the most invites that a relay keeps. Used ones count until they expire.
 	maxStored = 500
 	// tableKey holds all invites, so that one update can count and prune them.
 	tableKey = "invite/all"
@@ -40,7 +40,7 @@ type record struct {
 	ByRelay bool `json:"by_relay,omitempty"`
 }
 
-// A records has the invites that have not expired, by ID.
+// records holds the invites that have not expired, by ID.
 type records map[string]record
 
 // A Table keeps a relay's invites. It is safe for concurrent use.
@@ -52,7 +52,7 @@ type Table struct {
 	now    func() time.Time
 }
 
-// New returns the registry in s, for the relay or fleet whose key is root. self is this relay's own address.
+// New returns the table in s, for the relay or fleet whose key is root. self is this relay's own address.
 func New(s store.Store, rules *access.Rules, root identity.Key, self identity.Address) (*Table, error) {
 	signer, err := invite.NewSigner(root)
 	return &Table{s, rules, signer, self, time.Now}, err
@@ -69,7 +69,7 @@ func (r *Table) load(from store.Reader) (records, error) {
 	return live, err
 }
 
-// update saves what change leaves, and so prunes the expired invites.
+// update applies change to the invites that have not expired, and saves only those.
 func (r *Table) update(ctx context.Context, change func(store.Tx, records) error) error {
 	return r.store.Update(ctx, func(tx store.Tx) error {
 		invites, err := r.load(tx)
@@ -85,7 +85,7 @@ func (r *Table) update(ctx context.Context, change func(store.Tx, records) error
 
 // Create makes an invite in the name of the admin by.
 func (r *Table) Create(ctx context.Context, by identity.Address, terms invite.Terms) (invite.Created, error) {
-	if terms.TTL < 0 || terms.TTL > int64(MaxTTL/time.Second) {
+	if terms.TTL < 0 || terms.TTL > int64(invite.MaxTTL/time.Second) {
 		return invite.Created{}, tunnel.Refuse(tunnel.CodeInvalid, "an invite lasts from a second to 30 days")
 	}
 	token, claims, err := r.signer.Mint(terms.For, r.now(), cmp.Or(time.Duration(terms.TTL)*time.Second, invite.DefaultTTL))
@@ -133,7 +133,7 @@ func (r *Table) Revoke(ctx context.Context, id string) (revoked invite.Invite, e
 	return revoked, err
 }
 
-// RemoveMember also deletes the invites with which the key could come back.
+// RemoveMember ends a key's membership, and deletes the invites with which it could come back.
 func (r *Table) RemoveMember(ctx context.Context, address identity.Address) error {
 	return r.update(ctx, func(tx store.Tx, invites records) error {
 		if _, found, err := access.LoadMember(tx, address); err != nil {

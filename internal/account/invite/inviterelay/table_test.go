@@ -73,7 +73,7 @@ func TestRefusalsLookAlikeAndBurnNothing(t *testing.T) {
 	for _, wrong := range [][]byte{nil, first.Sign(invite.SignedStatement(nonce, two)), first.Sign(invite.SignedStatement("x", root.Address())), second.Sign(invite.SignedStatement(nonce, root.Address()))} {
 		want("a wrong signature", errorOf(r.finish(ctx, one, invite.FinishRequest{Token: open.Token, Signature: invite.EncodeBase64(wrong)})))
 	}
-	r.now = func() time.Time { return time.Now().Add(invite.SessionTTL) }
+	r.now = func() time.Time { return time.Now().Add(invite.SetupTTL) }
 	want("an old session", errorOf(r.bootstrap(ctx, one, early)))
 	r.now = func() time.Time { return open.Expires }
 	refuses("expired", open.Token, one)
@@ -144,7 +144,7 @@ func TestAGuestsLinkLastsTwoMinutes(t *testing.T) {
 	r.now = func() time.Time { return now }
 	given := invite.Pass(must(r.Create(t.Context(), root.Address(), invite.Terms{})).Token, first.Address())
 	soon, limit := now.Add(119*time.Second), now.Add(2*time.Minute)
-	for asked, want := range map[time.Time]time.Time{soon: soon, now.Add(MaxTTL): limit, {}: limit} {
+	for asked, want := range map[time.Time]time.Time{soon: soon, now.Add(invite.MaxTTL): limit, {}: limit} {
 		g := relay.Grant{Address: first.Address(), Expires: asked}
 		if refusal := r.verifyCredential(given, &g); refusal != nil || !g.Expires.Equal(want) {
 			t.Errorf("a token that ends at %v gave a link until %v: %v", asked, g.Expires, refusal)
@@ -166,7 +166,7 @@ func TestInvitesAreBoundedAndPruned(t *testing.T) {
 			t.Errorf("ttl %d: %v", ttl, err)
 		}
 	}
-	r.now = func() time.Time { return time.Now().Add(MaxTTL) }
+	r.now = func() time.Time { return time.Now().Add(invite.MaxTTL) }
 	token := must(r.Create(ctx, root.Address(), invite.Terms{})).Token
 	if raw := string(must(r.store.Get(tableKey))); strings.Count(raw, "cnonce") != 1 || strings.Contains(raw, token) {
 		t.Errorf("the store has %.300s", raw)

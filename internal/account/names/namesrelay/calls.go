@@ -9,7 +9,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/manage"
 )
 
-// AddTo adds the registry's calls to api. roles says who may receive a name.
+// AddTo adds the management calls for names to api. roles says who may receive a name.
 func (r *Table) AddTo(api *manage.API, roles manage.Roles) {
 	type bare = manage.Request[manage.None]
 	manage.Handle(api, "GET "+names.Path, manage.Member, func(_ context.Context, req bare) (names.List, error) {

@@ -1,7 +1,7 @@
 // Package namesrelay keeps the short names that lead to addresses.
 //
-// [Check] and [Skeleton] say which names can exist. A [Registry] keeps them in a
-// relay's store, and a [Client] reaches it through management calls.
+// A [Table] keeps them in a relay's store, and answers the management calls. Package names says which names can
+// exist.
 package namesrelay
 
 import (
@@ -18,11 +18,11 @@ import (
 const DefaultPerKey = 10
 
 const (
-	// A skeleton follows, so that look-alikes compete for one key.
+	// This prefix is followed by a name's skeleton, so that look-alike names compete for one store key.
 	recordPrefix = "name/"
-	// An owner, a slash and a name follow.
+	// This prefix is followed by an owner, a slash and a name.
 	ownedPrefix = "name-owned/"
-	// An address follows. The value is how much of its allowance is used.
+	// This prefix is followed by an address. The value is how many names count against its limit.
 	countPrefix = "name-count/"
 )
 
@@ -39,14 +39,14 @@ type Policy struct {
 	Reserved []string
 }
 
-// A Table keeps no state outside its store, so a change holds for the next lookup.
-// When it says no, the error is a *tunnel.Refusal.
+// A Table holds a relay's names. It keeps no state outside its store, so a change holds for the next lookup. When it
+// says no, the error is a *tunnel.Refusal.
 type Table struct {
 	store  store.Store
 	policy Policy
 }
 
-// New returns the registry in s.
+// New returns the table in s.
 func New(s store.Store, policy Policy) *Table {
 	if policy.PerKey == 0 {
 		policy.PerKey = DefaultPerKey

@@ -62,7 +62,7 @@ func (a *Authority) Routes(gate Gate) map[string]http.Handler {
 		"GET " + loginPath: &page.Page{
 			Status: http.StatusOK, Reason: "sign_in",
 			Title:  "Signing in here needs no browser",
-			Advice: "Your key is the proof. With the key that owns NAME, run: hvym auth login NAME@" + a.Domain,
+			Advice: "Your key is the proof. Sign in as NAME@" + a.Domain + " from an SBO client, such as hvym, with the key that owns NAME.",
 		},
 	}
 }
@@ -70,7 +70,7 @@ func (a *Authority) Routes(gate Gate) map[string]http.Handler {
 func (a *Authority) endpoint(gate Gate, answer func(http.ResponseWriter, *http.Request) (any, *tunnel.Refusal)) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		if req.ContentLength != 0 {
-			// Before any refusal, after which the server reads the rest of the body.
+			// Set before any refusal, because the HTTP server then reads the rest of the body.
 			_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTimeout))
 		}
 		var document any

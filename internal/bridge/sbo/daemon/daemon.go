@@ -24,7 +24,7 @@ type Daemon struct {
 	sessions table[Poll]
 }
 
-// A pendingCall stays after its answer, so that its id cannot come to mean
+// A pendingCall is a sign-in request and its result. It is kept after the answer, so that its id cannot come to mean
 // another request while the user is looking at this one.
 type pendingCall struct {
 	request Request

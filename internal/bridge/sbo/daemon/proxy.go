@@ -13,7 +13,8 @@ type Domains func(context.Context, sbo.SessionRequest) (sbo.SessionResponse, Pol
 // A Poll asks a domain what became of one request.
 type Poll func(context.Context) (sbo.PollResponse, error)
 
-// requestBinding answers with an id of its own, since two domains may choose the same.
+// requestBinding passes a request for a binding to its domain. It answers with an id of its own, since two domains
+// may choose the same.
 func (d *Daemon) requestBinding(ctx context.Context, r sbo.SessionRequest) (sbo.SessionResponse, error) {
 	if _, err := sbo.ParseKey(r.EphemeralPublicKey); err != nil {
 		return sbo.SessionResponse{}, err

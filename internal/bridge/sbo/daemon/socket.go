@@ -34,9 +34,8 @@ func Listen(path string) (net.Listener, error) {
 	return listener, nil
 }
 
-// checkSocketDir requires that the socket's directory is private:
-// a socket's own mode is set only after it
-// exists, and does not keep others from putting theirs in its place.
+// checkSocketDir requires that the socket's directory is private. The socket's own mode is set only after it exists,
+// and does not keep other users from replacing it.
 func checkSocketDir(path string) error {
 	if len(path) > maxPath {
 		return fmt.Errorf("%s is too long for a socket, whose path has at most %d bytes", path, maxPath)

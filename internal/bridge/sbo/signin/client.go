@@ -128,10 +128,8 @@ func (c *Client) call(ctx context.Context, u *url.URL, request, reply any) error
 	return nil
 }
 
-// A checkedTransport checks the destination of each request, redirects included.
-// It checks the address as it is
-// dialled, where a changing DNS answer cannot get round it. For that reason it
-// uses no proxy.
+// A checkedTransport refuses requests to private addresses, redirects included. It checks the IP address as it is
+// dialled, so that a changing DNS answer cannot get round it. For that reason it uses no proxy.
 type checkedTransport struct{ *Client }
 
 func (g checkedTransport) RoundTrip(req *http.Request) (*http.Response, error) {

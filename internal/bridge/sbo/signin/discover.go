@@ -29,7 +29,8 @@ type Provider struct {
 	client   *Client
 }
 
-// Discover finds a domain's provider, following authority.
+// Discover finds a domain's provider. If a discovery document names another host as its authority, it asks that
+// host.
 func (c *Client) Discover(ctx context.Context, domain string) (*Provider, error) {
 	ctx, cancel := context.WithTimeout(ctx, discoveryLimit)
 	defer cancel()

@@ -8,13 +8,12 @@ import (
 
 	"heavymeta.art/hvym/internal/bridge/sbo"
 	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/netx/backoff"
 )
 
-const (
-	maxWaitSeconds = 15 * 60
-	firstPause     = 100 * time.Millisecond
-	longestPause   = 2 * time.Second
-)
+const maxWaitSeconds = 15 * 60
+
+var pollBackoff = backoff.Policy{First: 100 * time.Millisecond, Max: 2 * time.Second}
 
 var errNotApproved = errors.New("the request expired before it was approved; log in again")
 
@@ -61,7 +60,7 @@ func (p *Provider) await(ctx context.Context, request sbo.SessionResponse, pendi
 		seconds = maxWaitSeconds
 	}
 	expired := time.After(time.Duration(seconds) * time.Second)
-	for pause := firstPause; ; pause = min(2*pause, longestPause) {
+	for polls := 0; ; polls++ {
 		switch reply, err := p.Poll(ctx, request.RequestID); {
 		case err != nil:
 			return "", err
@@ -72,7 +71,7 @@ func (p *Provider) await(ctx context.Context, request sbo.SessionResponse, pendi
 		case reply.Status != sbo.StatusPending:
 			return "", fmt.Errorf("%s gave the unknown status %.40q", p.origin.Host, reply.Status)
 		}
-		if pause == firstPause && pending != nil {
+		if polls == 0 && pending != nil {
 			pending(request.VerificationURI)
 		}
 		select {
@@ -80,7 +79,7 @@ func (p *Provider) await(ctx context.Context, request sbo.SessionResponse, pendi
 			return "", ctx.Err()
 		case <-expired:
 			return "", errNotApproved
-		case <-time.After(pause):
+		case <-time.After(pollBackoff.Delay(polls)):
 		}
 	}
 }

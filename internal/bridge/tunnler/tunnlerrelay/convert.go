@@ -16,7 +16,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/httpproxy"
 )
 
-// visitorRequest refuses a request that would not arrive intact.
+// visitorRequest converts an HTTP request to a message. It refuses one that would not arrive intact.
 func visitorRequest(req *http.Request) (*tunnler.Request, error) {
 	target := httpproxy.Target(req)
 	switch {

@@ -22,14 +22,14 @@ const (
 
 // Domains are the routes below /api/domains, which take any admitted key's bearer token.
 type Domains struct {
-	Relay    *relay.Relay
-	Registry *domainsrelay.Table
-	Log      *slog.Logger
+	Relay *relay.Relay
+	Table *domainsrelay.Table
+	Log   *slog.Logger
 }
 
 type domainReply = map[string]any
 
-// AddRoutes must come before the relay serves.
+// AddRoutes adds the routes to the relay. Call it before the relay serves.
 func (d Domains) AddRoutes() {
 	d.route("POST /api/domains", d.add)
 	d.route("GET /api/domains", d.list)
@@ -85,50 +85,51 @@ func (d Domains) add(req *http.Request, owner identity.Address) (domainReply, er
 	if json.NewDecoder(req.Body).Decode(&body) != nil {
 		return nil, tunnel.Refuse(tunnel.CodeInvalid, "send JSON with domain and method, in at most %d bytes", maxDomainBody)
 	}
-	if known, err := d.Registry.Get(owner, body.Domain); err == nil {
+	if known, err := d.Table.Get(owner, body.Domain); err == nil {
 		return nil, tunnel.Refuse(tunnel.CodeConflict, "this key has added %s already", known.Domain)
 	}
-	claim, err := d.Registry.Add(req.Context(), owner, body.Domain, domains.Request{Method: body.Method})
+	registration, err := d.Table.Add(req.Context(), owner, body.Domain, domains.Request{Method: body.Method})
 	if err != nil {
 		return nil, err
 	}
-	reply, proof := describeDomain(claim), d.Registry.Proof(claim)
+	reply, proof := describeDomain(registration), d.Table.Proof(registration)
 	reply["instructions"] = map[string]string{
-		"method": claim.Method, "record_type": proof.Type, "record_name": proof.Name, "record_value": proof.Value,
+		"method": registration.Method, "record_type": proof.Type, "record_name": proof.Name, "record_value": proof.Value,
 		"instructions": fmt.Sprintf("Give %s a %s record with the value %s", proof.Name, proof.Type, proof.Value),
 	}
 	return reply, nil
 }
 
 func (d Domains) list(_ *http.Request, owner identity.Address) (domainReply, error) {
-	claims, err := d.Registry.List(owner)
+	registrations, err := d.Table.List(owner)
 	list := []domainReply{}
-	for _, claim := range claims {
-		list = append(list, describeDomain(claim))
+	for _, registration := range registrations {
+		list = append(list, describeDomain(registration))
 	}
 	return domainReply{"count": len(list), "domains": list}, err
 }
 
 func (d Domains) get(req *http.Request, owner identity.Address) (domainReply, error) {
-	claim, err := d.Registry.Get(owner, req.PathValue("domain"))
-	return describeDomain(claim), err
+	registration, err := d.Table.Get(owner, req.PathValue("domain"))
+	return describeDomain(registration), err
 }
 
 // verify answers 200 for a missing proof too, as Tunnler does.
 func (d Domains) verify(req *http.Request, owner identity.Address) (domainReply, error) {
-	claim, err := d.Registry.Verify(req.Context(), owner, req.PathValue("domain"))
+	registration, err := d.Table.Verify(req.Context(), owner, req.PathValue("domain"))
 	if refusal, ok := errors.AsType[*tunnel.Refusal](err); ok && refusal.Code == tunnel.CodeConflict {
-		return domainReply{"domain": claim.Domain, "status": domainPending, "message": refusal.Reason}, nil
+		return domainReply{"domain": registration.Domain, "status": domainPending, "message": refusal.Reason}, nil
 	}
-	return domainReply{"domain": claim.Domain, "status": domainVerified, "message": "the domain leads to this key"}, err
+	return domainReply{"domain": registration.Domain, "status": domainVerified, "message": "the domain leads to this key"}, err
 }
 
 func (d Domains) remove(req *http.Request, owner identity.Address) (domainReply, error) {
-	claim, err := d.Registry.Remove(req.Context(), owner, req.PathValue("domain"))
-	return domainReply{"deleted": true, "domain": claim.Domain}, err
+	registration, err := d.Table.Remove(req.Context(), owner, req.PathValue("domain"))
+	return domainReply{"deleted": true, "domain": registration.Domain}, err
 }
 
-// describeDomain gives null for the certificate, which is ordered on demand.
+// describeDomain returns a domain in Tunnler's JSON. The certificate's fields are null, since it is ordered on
+// demand.
 func describeDomain(c domains.Registration) domainReply {
 	reply := domainReply{
 		"domain": c.Domain, "stellar_address": c.Owner, "status": domainPending, "verification_method": c.Method,

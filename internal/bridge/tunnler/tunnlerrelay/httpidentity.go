@@ -60,7 +60,7 @@ func AddIdentityRoutes(r *relay.Relay) {
 	})
 }
 
-// addReadRoute lets any page read the route, as Tunnler does. None of them heeds a cookie.
+// addReadRoute adds a route that any web page may read (CORS), as in Tunnler. That is safe, since none uses cookies.
 func addReadRoute(r *relay.Relay, path string, handle http.HandlerFunc) {
 	r.Handle("GET "+path, http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		w.Header().Set("Access-Control-Allow-Origin", "*")
@@ -73,5 +73,5 @@ func writeHTTPDetail(w http.ResponseWriter, status int, detail string) {
 	relay.WriteJSON(w, status, map[string]string{"detail": detail})
 }
 
-// pythonTime avoids "Z", which datetime.fromisoformat refuses before Python 3.11.
+// pythonTime formats a time without "Z", which datetime.fromisoformat refuses before Python 3.11.
 func pythonTime(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05-07:00") }

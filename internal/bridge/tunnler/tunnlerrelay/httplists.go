@@ -28,7 +28,7 @@ type listedKey struct {
 	expires time.Time
 }
 
-// AddRoutes must come before the relay serves.
+// AddRoutes adds the routes to the relay. Call it before the relay serves.
 func (l Lists) AddRoutes() {
 	addReadRoute(l.Relay, "/api/tunnels", l.guard(l.serveAll))
 	addReadRoute(l.Relay, "/api/tunnel/{address}", l.guard(l.serveOne))

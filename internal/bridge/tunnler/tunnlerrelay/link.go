@@ -26,7 +26,8 @@ const (
 	strayPerSecond = 20
 	strayBurst     = 200
 
-	// linkSilence is long because Metavinci answers no ping while it serves a request.
+	// linkSilence is how long a client may send nothing. It is long because Metavinci answers no ping while it serves a
+	// request.
 	linkSilence = 3 * tunnler.PingInterval
 )
 
@@ -170,7 +171,7 @@ func (l *relayLink) receive() error {
 
 var leadingStreamID = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[^{]*\{[^{]*"stream_id":\s*(\d+)`) })
 
-// read fails only when the connection has.
+// read returns the next message. It fails only when the connection has failed.
 func (l *relayLink) read() (visitorAnswer, error) {
 	_ = l.conn.WS.SetReadDeadline(time.Now().Add(linkSilence))
 	_, reader, err := l.conn.WS.NextReader()

@@ -15,7 +15,7 @@ const (
 	linkMemory = 4 * tunnler.MaxToRelay
 	// relayMemory bounds what all links hold together, beyond their ownMemory.
 	relayMemory = 4 * linkMemory
-	// ownMemory keeps small messages moving while other links have taken the rest.
+	// ownMemory is reserved for each link, so that small messages pass while other links have taken the shared memory.
 	ownMemory = 128 << 10
 )
 

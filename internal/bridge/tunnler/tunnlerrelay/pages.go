@@ -7,7 +7,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/page"
 )
 
-// What the relay tells a visitor.
+// The error pages with which the relay answers visitors.
 var (
 	pageLargeUpload = tunnler.CannotCarry(http.StatusRequestEntityTooLarge, "request_too_large", "a request over 1 MiB once encoded")
 

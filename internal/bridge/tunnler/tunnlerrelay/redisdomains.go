@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
 
 	"heavymeta.art/hvym/internal/account/domains"
 	"heavymeta.art/hvym/internal/identity"
@@ -22,14 +23,51 @@ const (
 	domainKeyPrefix = "hvym_tunnel:domain:"
 	maxRedisDomains = 100_000
 	maxDomainRecord = 4 << 10
+	redisReadLimit  = 5 * time.Minute
 )
 
-// ErrTooManyDomains means that a Redis holds more than ReadDomains takes.
-var ErrTooManyDomains = errors.New("it has over 100,000 domains")
+var (
+	// ErrTooManyDomains means that a Redis holds more than ReadDomains takes.
+	ErrTooManyDomains = errors.New("it has over 100,000 domains")
+	// ErrNoDomains means that a Redis database holds nothing that Tunnler wrote about domains.
+	ErrNoDomains = errors.New("no Tunnler domains")
+)
 
-// ReadDomains returns the domains in a Tunnler's Redis, and the records that it
+// Redis is the database of a Python Tunnler.
+type Redis struct{ options *redis.Options }
+
+// ParseRedisURL reads a redis:// or rediss:// URL. Its error quotes nothing, since the URL may hold a password.
+func ParseRedisURL(url string) (Redis, error) {
+	options, err := redis.ParseURL(url)
+	if err != nil {
+		return Redis{}, errors.New("not a Redis URL")
+	}
+	options.ContextTimeoutEnabled = true
+	return Redis{options}, nil
+}
+
+// HasPassword reports whether the URL held a password.
+func (r Redis) HasPassword() bool { return r.options.Password != "" }
+
+// ReadDomains returns the domains in the database, and the records that it
 // cannot use. It writes nothing.
-func ReadDomains(ctx context.Context, db *redis.Client) (claims []domains.Registration, skipped []domains.Skipped, err error) {
+func (r Redis) ReadDomains(ctx context.Context) ([]domains.Registration, []domains.Skipped, error) {
+	logging.Disable() // it would repeat the error
+	db := redis.NewClient(r.options)
+	defer func() { _ = db.Close() }()
+	ctx, cancel := context.WithTimeout(ctx, redisReadLimit)
+	defer cancel()
+	registrations, skipped, err := scanDomains(ctx, db)
+	if err != nil {
+		return nil, nil, fmt.Errorf("cannot read the Redis at %s: %w", r.options.Addr, err)
+	}
+	if len(registrations)+len(skipped) == 0 {
+		return nil, nil, fmt.Errorf("the Redis at %s has %w in database %d", r.options.Addr, ErrNoDomains, r.options.DB)
+	}
+	return registrations, skipped, nil
+}
+
+func scanDomains(ctx context.Context, db *redis.Client) (registrations []domains.Registration, skipped []domains.Skipped, err error) {
 	keys := map[string]bool{} // a scan may repeat a key
 	scan := db.ScanType(ctx, 0, domainKeyPrefix+"*", 1000, "string").Iterator()
 	for key := range scan.Vals(ctx) {
@@ -45,16 +83,16 @@ func ReadDomains(ctx context.Context, db *redis.Client) (claims []domains.Regist
 		if err != nil {
 			return nil, nil, err
 		}
-		if claim, err := parseDomainRecord(record); err != nil {
+		if registration, err := parseDomainRecord(record); err != nil {
 			skipped = append(skipped, domains.Skipped{Domain: strings.TrimPrefix(key, domainKeyPrefix), Reason: err.Error()})
 		} else {
-			claims = append(claims, claim)
+			registrations = append(registrations, registration)
 		}
 	}
-	return claims, skipped, nil
+	return registrations, skipped, nil
 }
 
-func parseDomainRecord(raw []byte) (claim domains.Registration, err error) {
+func parseDomainRecord(raw []byte) (registration domains.Registration, err error) {
 	var record struct {
 		Domain   string           `json:"domain"`
 		Owner    identity.Address `json:"stellar_address"`
@@ -65,26 +103,26 @@ func parseDomainRecord(raw []byte) (claim domains.Registration, err error) {
 		Verified time.Time        `json:"verified_at"`
 	}
 	if err := json.Unmarshal(raw, &record); err != nil {
-		return claim, fmt.Errorf("its record is damaged: %w", err)
+		return registration, fmt.Errorf("its record is damaged: %w", err)
 	}
 	if record.Owner.IsZero() || len(record.Token) > 128 || strings.ContainsFunc(record.Token, func(r rune) bool { return r < '-' || r > 'z' }) {
-		return claim, errors.New("its record has no address, or a damaged token")
+		return registration, errors.New("its record has no address, or a damaged token")
 	}
 	for _, at := range []time.Time{record.Created, record.Verified} {
 		if year := at.UTC().Year(); at != (time.Time{}) && (year < 1970 || year > 9999) {
-			return claim, fmt.Errorf("its record has a date in the year %d", year)
+			return registration, fmt.Errorf("its record has a date in the year %d", year)
 		}
 	}
-	claim = domains.Registration{Owner: record.Owner, Token: cmp.Or(record.Token, rand.Text()), Created: cmp.Or(record.Created, time.Now()).UTC()}
+	registration = domains.Registration{Owner: record.Owner, Token: cmp.Or(record.Token, rand.Text()), Created: cmp.Or(record.Created, time.Now()).UTC()}
 	switch record.Status {
 	case domainVerified:
-		claim.Verified = cmp.Or(record.Verified, claim.Created).UTC()
+		registration.Verified = cmp.Or(record.Verified, registration.Created).UTC()
 	case domainPending, "":
 	default:
-		return claim, fmt.Errorf("its status is %q", record.Status)
+		return registration, fmt.Errorf("its status is %q", record.Status)
 	}
-	if claim.Domain, err = domains.Parse(record.Domain); err == nil {
-		claim.Method, err = domains.ParseMethod(cmp.Or(record.Method, domains.CNAME))
+	if registration.Domain, err = domains.Parse(record.Domain); err == nil {
+		registration.Method, err = domains.ParseMethod(cmp.Or(record.Method, domains.CNAME))
 	}
-	return claim, err
+	return registration, err
 }

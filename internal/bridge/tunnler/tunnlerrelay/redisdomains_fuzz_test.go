@@ -10,7 +10,7 @@ import (
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
-// FuzzDomainRecord checks that a record of Tunnler's Redis becomes a claim that
+// FuzzDomainRecord checks that a record of Tunnler's Redis becomes a registration that
 // can be stored as it is, and a verified one only if Tunnler had verified it.
 func FuzzDomainRecord(f *testing.F) {
 	key, _ := identity.KeyFromSeed(make([]byte, 32))
@@ -24,21 +24,21 @@ func FuzzDomainRecord(f *testing.F) {
 		f.Add([]byte(`{"domain":"WWW.example.com.","stellar_address":"` + key.Address().String() + `",` + rest))
 	}
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		claim, err := parseDomainRecord(raw)
+		registration, err := parseDomainRecord(raw)
 		if err != nil {
 			return
 		}
 		var record struct{ Status string }
-		if _ = json.Unmarshal(raw, &record); claim.IsVerified() != (record.Status == domainVerified) {
-			t.Fatalf("the status %q became %+v", record.Status, claim)
+		if _ = json.Unmarshal(raw, &record); registration.IsVerified() != (record.Status == domainVerified) {
+			t.Fatalf("the status %q became %+v", record.Status, registration)
 		}
-		if claim.Owner.IsZero() || tunnel.CheckDomain(claim.Domain) != nil || claim.Token == "" || strings.ContainsAny(claim.Token, "\" \r\n") {
-			t.Fatalf("got %+v", claim)
+		if registration.Owner.IsZero() || tunnel.CheckDomain(registration.Domain) != nil || registration.Token == "" || strings.ContainsAny(registration.Token, "\" \r\n") {
+			t.Fatalf("got %+v", registration)
 		}
 		var again domains.Registration
-		stored, err := json.Marshal(claim)
-		if err != nil || json.Unmarshal(stored, &again) != nil || again != claim {
-			t.Fatalf("%+v came back as %+v: %v", claim, again, err)
+		stored, err := json.Marshal(registration)
+		if err != nil || json.Unmarshal(stored, &again) != nil || again != registration {
+			t.Fatalf("%+v came back as %+v: %v", registration, again, err)
 		}
 	})
 }

@@ -1,3 +1,5 @@
+// Package tunnlerrelay lets hvym's relay stand in for the Python relay HVYM Tunnler. It serves that relay's
+// clients and its HTTP routes, and reads its stored domains. Start at [AcceptClients].
 package tunnlerrelay
 
 import (
@@ -71,8 +73,8 @@ func (a *acceptor) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	go newRelayLink(a, conn, &relay.Client{Grant: granted, Source: source, Protocol: tunnler.Protocol, Began: began}).run()
 }
 
-// challenge returns a grant, or a close code and a refusal. Only this call knows
-// the challenge, so it is good once and on this connection alone.
+// challenge authenticates a client, and returns a grant, or a close code and a refusal. Only this call knows the
+// challenge, so it is good once and on this connection alone.
 func (a *acceptor) challenge(conn *tunnler.Conn) (relay.Grant, int, *tunnel.Refusal) {
 	asked := tunnler.Message{Type: tunnler.TypeAuthChallenge, ChallengeID: rand.Text(), Challenge: rand.Text(), ServerAddress: a.relay.Address().String()}
 	_ = conn.WS.SetReadDeadline(time.Now().Add(tunnler.ChallengeLifetime))

@@ -1,3 +1,5 @@
+// Package privaterelay is a relay's side of private services: it joins a dialler's stream to the service's,
+// and cannot read what they send.
 package privaterelay
 
 import (

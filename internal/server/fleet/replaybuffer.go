@@ -11,12 +11,13 @@ import (
 	"heavymeta.art/hvym/internal/tunnel/flow"
 )
 
-// maxTape is more than can be sent to a relay that does not read: its credit, and a buffer on each side.
-const maxTape = 2 * flow.Initial
+// maxReplay is more than can be sent to a relay that does not read: its flow-control credit, and a buffer on each
+// side.
+const maxReplay = 2 * flow.Initial
 
-// A tape keeps the start of a request's body, so that it can go to a second
-// relay if the first no longer has the route. A nil tape is that of no body.
-type tape struct {
+// A replayBuffer keeps the start of a request's body, so that it can go to a second relay if the first no longer has
+// the route. It is nil for a request with no body.
+type replayBuffer struct {
 	source  io.Reader
 	stopped atomic.Bool
 
@@ -25,23 +26,23 @@ type tape struct {
 	rewound bool
 }
 
-func record(req *http.Request) *tape {
+func record(req *http.Request) *replayBuffer {
 	if req.ContentLength == 0 {
 		return nil
 	}
-	t := &tape{source: req.Body}
+	t := &replayBuffer{source: req.Body}
 	req.Body = io.NopCloser(t)
 	return t
 }
 
-func (t *tape) Read(p []byte) (int, error) {
+func (t *replayBuffer) Read(p []byte) (int, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.rewound {
 		return 0, errors.New("the body has gone elsewhere")
 	}
 	n, err := t.source.Read(p)
-	if t.stopped.Load() || len(t.kept)+n > maxTape {
+	if t.stopped.Load() || len(t.kept)+n > maxReplay {
 		t.stop()
 		t.kept = nil
 	} else {
@@ -50,14 +51,14 @@ func (t *tape) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (t *tape) stop() {
+func (t *replayBuffer) stop() {
 	if t != nil {
 		t.stopped.Store(true)
 	}
 }
 
 // rewind gives req its whole body back, and reports whether it could.
-func (t *tape) rewind(req *http.Request) bool {
+func (t *replayBuffer) rewind(req *http.Request) bool {
 	if t == nil {
 		return true
 	}
