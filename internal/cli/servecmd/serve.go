@@ -124,7 +124,7 @@ func (o *options) completeConfig() (err error) {
 		return err
 	}
 	if o.fleetKey != "" {
-		if o.fleet.Key, err = o.app.NamedKey(o.fleetKey); err != nil {
+		if o.fleet.Key, err = o.app.NamedKey("fleet-key", o.fleetKey); err != nil {
 			return err
 		}
 	}
