@@ -104,6 +104,15 @@ linters:
             - { pkg: heavymeta.art/hvym/internal/account/names/namesrelay, desc: a client half does not import a relay half }
             - { pkg: heavymeta.art/hvym/internal/bridge/tunnler/tunnlerrelay, desc: a client half does not import a relay half }
             - { pkg: heavymeta.art/hvym/internal/tunnel/relay, desc: a client half does not import a relay half }
+        # Only serve runs a relay. The other commands reach one through the client halves.
+        client-commands:
+          files: ["**/internal/cli/**", "!**/servecmd/**", "!$test"]
+          deny:
+            - { pkg: heavymeta.art/hvym/internal/account/delegation/delegationrelay, desc: use package delegation }
+            - { pkg: heavymeta.art/hvym/internal/account/domains/domainsrelay, desc: use package domains }
+            - { pkg: heavymeta.art/hvym/internal/account/invite/inviterelay, desc: use package invite }
+            - { pkg: heavymeta.art/hvym/internal/account/names/namesrelay, desc: use package names }
+            - { pkg: github.com/redis, desc: "a command parses, calls and prints; Redis is used below cli" }
         token:
           files: ["**/internal/token/**", "!$test"]
           list-mode: lax

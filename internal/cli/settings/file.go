@@ -63,7 +63,7 @@ func ParseFile(path, text string) (*File, error) {
 	file := &File{Path: path, Format: format, Text: text, Values: map[string][]string{}}
 	document, err := file.decode()
 	if err != nil {
-		return nil, &FileError{fmt.Errorf("%s: %w", path, err), "correct the file; " + samples[format]}
+		return nil, &FileError{fmt.Errorf("%s: %w", path, explainPasted(err, format, text)), "correct the file; " + samples[format]}
 	}
 	// The version comes first, since a newer file may break the other rules.
 	for key, version := range document {

@@ -33,7 +33,7 @@ func TestListsAsPeopleWriteThem(t *testing.T) {
 		},
 		2: {
 			"\uFEFF$A\r\n\r\n \"$B\"\r\n", "$A, $B", "$A $B", `"$A","$B"`, "- $A\n- $B phone", "* `$A`\n* `$B`", "• $A\n• $B", "9. $A\n10. $B",
-			"name,address\nlaptop,$A\n,,\n,$B", "Name;Public Key;E-mail\n;$A;a@example.com\nphone;$B;", "address\tnote\n$A\tlaptop\n$B",
+			"sep=;\naddress;remarks\n$A;checked\n$B;", "name,address\nlaptop,$A\n,,\n,$B", "Name;Public Key;E-mail\n;$A;a@example.com\nphone;$B;", "address\tnote\n$A\tlaptop\n$B",
 			"\"name\",\"address\"\n\"a, b\",\"$A\"\n\"\",\"\"\n\"c\",\"$B\"", "| name | key |\n| --- | --- |\n| a | $A |\n| b | $B |",
 		},
 	} {

@@ -33,7 +33,7 @@ var (
 
 	// The names that a header may give to columns, in lower case and without spaces or punctuation.
 	addressColumn = regexp.MustCompile(`^(stellar|public|pub|wallet)?(address(es)?|keys?|account(id)?)$`)
-	labelColumn   = regexp.MustCompile(`^(id|label|(first|last|full|user|host)?name|user|owner|person|email|team|device|machine|host|notes?|comments?|description|date|added|created)?$`)
+	labelColumn   = regexp.MustCompile(`^(id|label|(first|last|full|user|host)?name|user|owner|person|email|team|device|machine|host|notes?|comments?|remarks?|memo|description|date|added|created)?$`)
 )
 
 // A listReader reads an access list, a line at a time.
@@ -52,11 +52,9 @@ type listReader struct {
 
 func (r *listReader) readLine(line string) error {
 	line = strings.TrimSpace(line)
-	if line == "" || line[0] == ';' && !strings.Contains(r.header, ";") {
+	// Excel may start a CSV file with a line that names its separator.
+	if line == "" || len(line) == len("sep=;") && strings.HasPrefix(line, "sep=") || line[0] == ';' && !strings.Contains(r.header, ";") {
 		return nil
-	}
-	if address, err := identity.ParseTypedAddress(line); err == nil {
-		return r.add("", address)
 	}
 	if at := commentStart.FindStringIndex(line); at != nil {
 		if line = strings.TrimSpace(line[:at[0]]); line == `"` { // a spreadsheet quotes a comment as it does any cell
@@ -74,11 +72,11 @@ func (r *listReader) readLine(line string) error {
 	if err != nil {
 		return err
 	}
-	return r.add(strings.Trim(strings.TrimSpace(bullet), "0123456789"), addresses...)
+	return r.add(strings.Trim(strings.TrimSpace(bullet), "0123456789"), addresses)
 }
 
 // add requires one kind of bullet throughout, since a "-" on only some lines may mean "removed".
-func (r *listReader) add(bullet string, addresses ...identity.Address) error {
+func (r *listReader) add(bullet string, addresses []identity.Address) error {
 	if len(r.addresses) == 0 {
 		r.bullet = bullet
 	} else if bullet != r.bullet {

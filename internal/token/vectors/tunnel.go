@@ -107,16 +107,16 @@ func (c verifyCase) run() error {
 		want.MaxAge = max(time.Duration(*c.MaxAge*float64(time.Second)), time.Nanosecond) // zero would turn the check off
 	}
 	_, err := jwt.VerifyTunnel(c.Token, want)
-	refusal, refused := errors.AsType[*jwt.Error](err)
+	rejection, rejected := errors.AsType[*jwt.Error](err)
 	switch {
-	case c.Valid && refused:
-		return fmt.Errorf("want valid, got %s: %w", refusal.Reason, err)
+	case c.Valid && rejected:
+		return fmt.Errorf("want valid, got %s: %w", rejection.Reason, err)
 	case c.Valid:
 		return err
-	case !refused:
+	case !rejected:
 		return fmt.Errorf("want %.40q, got valid", cmp.Or(c.Reason, "invalid"))
-	case c.Reason != "" && c.Reason != refusal.Reason:
-		return fmt.Errorf("want %.40q, got %s: %w", c.Reason, refusal.Reason, err)
+	case c.Reason != "" && c.Reason != rejection.Reason:
+		return fmt.Errorf("want %.40q, got %s: %w", c.Reason, rejection.Reason, err)
 	}
 	return nil
 }

@@ -41,7 +41,7 @@ func (r *Table) adopt(tx store.Tx, registration domains.Registration) error {
 	if err != nil {
 		return err
 	}
-	registrations, err := r.claims(tx, registration.Owner)
+	registrations, err := r.registrations(tx, registration.Owner)
 	if err != nil {
 		return err
 	}

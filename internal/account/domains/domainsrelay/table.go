@@ -79,7 +79,7 @@ func (r *Table) Add(ctx context.Context, owner identity.Address, domain string, 
 	}
 	var registration domains.Registration
 	err = r.store.Update(ctx, func(tx store.Tx) error {
-		registrations, err := r.claims(tx, owner)
+		registrations, err := r.registrations(tx, owner)
 		if err != nil {
 			return err
 		}
@@ -145,7 +145,7 @@ func (r *Table) Get(owner identity.Address, domain string) (domains.Registration
 
 // List returns owner's registrations, by domain.
 func (r *Table) List(owner identity.Address) ([]domains.Registration, error) {
-	return r.claims(r.store, owner)
+	return r.registrations(r.store, owner)
 }
 
 // Sweep deletes the registrations that expired unverified. Lookups already ignore them.
@@ -181,7 +181,7 @@ func (r *Table) find(from store.Reader, owner identity.Address, domain string) (
 	if err != nil {
 		return domains.Registration{}, invalid(err)
 	}
-	registrations, err := r.claims(from, owner)
+	registrations, err := r.registrations(from, owner)
 	if err != nil {
 		return domains.Registration{}, err
 	}
@@ -208,7 +208,7 @@ func (r *Table) put(tx store.Tx, registration domains.Registration) error {
 
 // drop rewrites owner's registrations: it removes domain and the expired ones, and adds those in instead.
 func (r *Table) drop(tx store.Tx, owner identity.Address, domain string, instead ...domains.Registration) error {
-	registrations, err := r.claims(tx, owner)
+	registrations, err := r.registrations(tx, owner)
 	if err != nil {
 		return err
 	}

@@ -112,7 +112,7 @@ func (s Store) Load(email string, now time.Time) (*Session, error) {
 		return nil, damaged(path)
 	}
 	session, err := NewSession(email, file.Binding, key, now)
-	if refused, ok := errors.AsType[*rejection.Error](err); ok && refused.Reason == sbo.ReasonNotYetValid {
+	if rejected, ok := errors.AsType[*rejection.Error](err); ok && rejected.Reason == sbo.ReasonNotYetValid {
 		return nil, err
 	} else if err != nil {
 		return nil, damaged(path)
