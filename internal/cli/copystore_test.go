@@ -15,6 +15,7 @@ import (
 	"heavymeta.art/hvym/internal/store/redisstore"
 	"heavymeta.art/hvym/internal/store/redisstore/redistest"
 	"heavymeta.art/hvym/internal/store/storetest"
+	"heavymeta.art/hvym/internal/testing/scriptcmd"
 )
 
 func TestCopyStore(t *testing.T) {
@@ -32,7 +33,7 @@ func TestCopyStore(t *testing.T) {
 				env.Vars = append(env.Vars, "FILE="+path, "REDIS="+server.URL(), "HVYM_HOME="+env.WorkDir, "GORACE=atexit_sleep_ms=0")
 				return nil
 			},
-			Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": scriptExits},
+			Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": scriptcmd.Exits},
 		})
 	})
 	client := redisstore.Server{Address: server.Address, Password: "hush"}.Client()

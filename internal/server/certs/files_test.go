@@ -2,6 +2,7 @@ package certs
 
 import (
 	"crypto/ed25519"
+	"crypto/rand"
 	"crypto/x509"
 	"encoding/pem"
 	"os"
@@ -14,7 +15,7 @@ import (
 
 func TestPEMAsPeopleSaveIt(t *testing.T) {
 	public, private, _ := ed25519.GenerateKey(nil)
-	der, err := x509.CreateCertificate(nil, &x509.Certificate{}, &x509.Certificate{}, public, private)
+	der, err := x509.CreateCertificate(rand.Reader, &x509.Certificate{}, &x509.Certificate{}, public, private)
 	if err != nil {
 		t.Fatal(err)
 	}

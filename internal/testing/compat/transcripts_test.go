@@ -1,14 +1,11 @@
 package compat
 
 import (
-	"errors"
 	"io/fs"
 	"os"
-	"os/exec"
 	"path"
 	"path/filepath"
 	"regexp"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -16,6 +13,7 @@ import (
 	"github.com/rogpeppe/go-internal/txtar"
 
 	"heavymeta.art/hvym/internal/store/redisstore/redistest"
+	"heavymeta.art/hvym/internal/testing/scriptcmd"
 )
 
 func TestReleasedTranscripts(t *testing.T) {
@@ -62,7 +60,7 @@ func runTranscripts(t *testing.T, folder string, env ...string) {
 			e.Setenv("HVYM_SERVE_LISTEN", anyPort)
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": scriptExits, "damage": scriptDamage},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": scriptcmd.Exits, "damage": scriptcmd.Damage},
 	})
 }
 
@@ -122,42 +120,5 @@ func TestOnlyWordingIsIgnored(t *testing.T) {
 		if got := withoutWording(script); got != want {
 			t.Errorf("%q became %q, want %q", script, got, want)
 		}
-	}
-}
-
-// scriptExits is `exits CODE PROGRAM [ARG]...`.
-func scriptExits(ts *testscript.TestScript, _ bool, args []string) {
-	code := 0
-	err := ts.Exec(args[1], args[2:]...)
-	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
-		code = exit.ExitCode()
-	} else {
-		ts.Check(err)
-	}
-	if strconv.Itoa(code) != args[0] {
-		ts.Fatalf("exit code %d, want %s", code, args[0])
-	}
-}
-
-// scriptDamage is `damage HOW VALUE FILE`, which writes a copy of FILE to "damaged": cut or
-// grown to a length, with a bit flipped at an offset, or spliced with the Biscuit of another file.
-func scriptDamage(ts *testscript.TestScript, _ bool, args []string) {
-	const delimiter = "|HVYM_BISCUIT|"
-	how, data, damaged := args[0], []byte(ts.ReadFile(args[2])), ts.MkAbs("damaged")
-	n, _ := strconv.Atoi(args[1]) // splice has no number
-	if n < 0 {
-		n += len(data)
-	}
-	switch how {
-	case "flip":
-		data[n] ^= 2
-	case "splice":
-		head, _, _ := strings.Cut(string(data), delimiter)
-		_, biscuit, _ := strings.Cut(ts.ReadFile(args[1]), delimiter)
-		data = []byte(head + delimiter + biscuit)
-	}
-	ts.Check(os.WriteFile(damaged, data, 0o600))
-	if how == "cut" || how == "grow" {
-		ts.Check(os.Truncate(damaged, int64(n)))
 	}
 }
