@@ -3,12 +3,14 @@ package hvym
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"strings"
 
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/identity/keyfile"
 	"heavymeta.art/hvym/internal/identity/keystore"
+	"heavymeta.art/hvym/internal/text/userpath"
 )
 
 // A Key is a Stellar secret key. It is safe to copy and to share between goroutines.
@@ -34,16 +36,28 @@ func ParseKey(text string) (Key, error) {
 
 // LoadKey finds a key as the command's --key does: the stored key of that name, such as
 // "default", or else the file at that path. Stored keys are in HVYM_HOME if that is set.
+// In both paths, a leading ~ is the user's home directory.
 // It opens a protected key as [ParseKey] does, and never prompts.
 func LoadKey(nameOrPath string) (Key, error) {
 	if nameOrPath == "" {
 		return Key{}, errors.New(`no key is named; give the name of a stored key, such as "default", or a path`)
 	}
+	nameOrPath, _, err := userpath.Find("", nameOrPath)
+	if err != nil {
+		return Key{}, err
+	}
 	var stored *keystore.Store
-	if home, err := keystore.Home(os.Getenv); err == nil {
+	home, _, homeErr := userpath.Find("", os.Getenv("HVYM_HOME"))
+	if homeErr == nil {
+		home, homeErr = keystore.Home(home)
+	}
+	if homeErr == nil { // a file needs no home
 		stored = keystore.New(home)
 	}
 	entry, err := keystore.Find(stored, nameOrPath)
+	if errors.Is(err, fs.ErrNotExist) && keystore.CheckName(nameOrPath) == nil && homeErr != nil {
+		err = homeErr
+	}
 	if err != nil {
 		return Key{}, err
 	}

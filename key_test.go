@@ -10,6 +10,8 @@ import (
 	"filippo.io/age"
 
 	"heavymeta.art/hvym"
+	"heavymeta.art/hvym/internal/identity"
+	"heavymeta.art/hvym/internal/identity/keystore"
 )
 
 func TestProtectedKeyNeedsItsPassphrase(t *testing.T) {
@@ -39,5 +41,24 @@ func TestProtectedKeyNeedsItsPassphrase(t *testing.T) {
 		if wantErr == nil && (loaded.Address() != want.Address() || parsed.Address() != want.Address()) {
 			t.Errorf("got %v and %v, want %v", loaded, parsed, want)
 		}
+	}
+}
+
+func TestLoadKeyExpandsTheHomeDirectory(t *testing.T) {
+	home, key := t.TempDir(), identity.GenerateKey()
+	t.Setenv("HOME", home)
+	t.Setenv("USERPROFILE", home)
+	t.Setenv("HVYM_HOME", "~/hvym")
+	if err := keystore.New(filepath.Join(home, "hvym")).Add("a", key); err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range []string{"a", "~/hvym/keys/a.toml"} {
+		if loaded, err := hvym.LoadKey(name); err != nil || loaded.Secret() != key.Secret() {
+			t.Errorf("%s: got %v (%v)", name, loaded, err)
+		}
+	}
+	t.Setenv("HVYM_HOME", "$DATA/hvym")
+	if _, err := hvym.LoadKey("a"); err == nil || !strings.Contains(err.Error(), "$DATA") {
+		t.Errorf("with a variable in HVYM_HOME: %v", err)
 	}
 }

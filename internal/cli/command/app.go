@@ -85,7 +85,7 @@ func (a *App) Home() (home string, err error) {
 			return "", err
 		}
 	}
-	if home, err = keystore.Home(func(string) string { return chosen }); err != nil {
+	if home, err = keystore.Home(chosen); err != nil {
 		return "", WithHint(err, "set HVYM_HOME to a directory")
 	}
 	return home, nil

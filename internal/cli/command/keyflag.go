@@ -82,8 +82,10 @@ func (k *KeyChoice) Address() (identity.Address, error) {
 	if err != nil {
 		return identity.Address{}, k.explain(err)
 	}
-	if address, err := entry.Address(); !errors.Is(err, keyfile.ErrPassphraseNeeded) {
-		return address, k.explain(err)
+	if entry.File.IsProtected() {
+		if address, err := entry.Address(); !errors.Is(err, keyfile.ErrPassphraseNeeded) {
+			return address, k.explain(err)
+		}
 	}
 	key, err := k.app.Unlock(entry)
 	return key.Address(), k.explain(err)

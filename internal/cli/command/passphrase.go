@@ -63,7 +63,18 @@ func (a *App) Unlock(entry keystore.Entry) (identity.Key, error) {
 	if entry.File.IsProtected() {
 		defer debug.FreeOSMemory() // or a relay would keep scrypt's 256 MiB for minutes
 	}
-	return entry.Key(a.Passphrase(entry.Source))
+	key, err := entry.Key(a.Passphrase(entry.Source))
+	if err == nil {
+		a.WarnOfOtherAddress(entry.Source, entry.File, key)
+	}
+	return key, err
+}
+
+// WarnOfOtherAddress warns if the file that key came from gives another address as its public key.
+func (a *App) WarnOfOtherAddress(source string, file keyfile.File, key identity.Key) {
+	if file.NamesOtherAddress(key) {
+		a.warnOnce("%s: its public_key does not belong to its secret; using the secret, whose address is %s", source, key.Address())
+	}
 }
 
 // NewPassphrase returns the passphrase with which to protect something: from the file, else the variable, else a prompt.

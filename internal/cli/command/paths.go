@@ -1,7 +1,6 @@
 package command
 
 import (
-	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -10,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"heavymeta.art/hvym/internal/cli/settings"
 	"heavymeta.art/hvym/internal/identity/keystore"
+	"heavymeta.art/hvym/internal/text/userpath"
 )
 
 // TakesPath reports whether the value of flag may be a path.
@@ -21,25 +20,13 @@ func TakesPath(flag *pflag.Flag) bool {
 	return isFolder || strings.Contains(kind, FileKind) || kind == "DIR" || kind == "INVITE"
 }
 
-// ResolvePath is [settings.ResolvePath], but keeps to a file that exists only
-// where earlier releases looked: at text as it stands, from the current folder.
+// ResolvePath is [userpath.Find], and prints its warning.
 func (a *App) ResolvePath(base, text string) (string, error) {
-	path, err := settings.ResolvePath(base, text)
-	literal, literalErr := os.Stat(text)
-	if path == text || literalErr != nil {
-		return path, err
+	path, warning, err := userpath.Find(base, text)
+	if warning != "" {
+		a.warnOnce("%s", warning)
 	}
-	earlier, absErr := filepath.Abs(text)
-	switch resolved, statErr := os.Stat(path); {
-	case err != nil:
-		return earlier, absErr
-	case statErr != nil:
-		a.warnOnce("using %s, because %s does not exist; move it there, or write its full path", earlier, path)
-		return earlier, absErr
-	case !os.SameFile(literal, resolved):
-		a.warnOnce("using %s, and not %s, which earlier releases used; write the full path of the one that you mean", path, earlier)
-	}
-	return path, nil
+	return path, err
 }
 
 // AbsolutePath is ResolvePath from the current folder, with a result that holds in any other.

@@ -47,7 +47,7 @@ func (a *App) unreadVariable(cmd *cobra.Command, catalog settings.Catalog, varia
 	if nearest := catalog.NearestVariable(variable); nearest != "" {
 		fixes = append(fixes, "rename it to "+nearest)
 	}
-	for _, name := range []string{"tunnel up", "serve"} {
+	for _, name := range settings.ProtectableCommands {
 		flag, meant := settings.MeantProtection(name, variable, a.Getenv(variable))
 		// A script may hand the variable on itself, as in --allow-ip "$HVYM_ALLOW_IP".
 		if !meant || commandName(cmd) == name && cmd.Flags().Changed(flag) {
@@ -63,7 +63,7 @@ func (a *App) unreadVariable(cmd *cobra.Command, catalog settings.Catalog, varia
 }
 
 func isProtectable(cmd *cobra.Command) bool {
-	return commandName(cmd) == "tunnel up" || commandName(cmd) == "serve"
+	return slices.Contains(settings.ProtectableCommands, commandName(cmd))
 }
 
 // commandName is what follows "hvym" in a command line, such as "tunnel up".
@@ -83,6 +83,24 @@ func (a *App) CheckUnread(cmd *cobra.Command) error {
 			return WithHint(Usagef("%s; it looks like a protection, which would not apply", u.Detail), "%s", u.Hint)
 		}
 		a.warnOnce("%s; %s", u.Detail, u.Hint)
+	}
+	if commandName(cmd) == "tunnel up" && !slices.ContainsFunc([]string{"allow-ip", "allow-visitor", "basic-auth", "private"}, cmd.Flags().Changed) {
+		return a.checkRelayVariables()
+	}
+	return nil
+}
+
+// checkRelayVariables finds a relay's variables whose short names read as if they protected a tunnel.
+// A relay may share the tunnel's environment, so only a value that no relay accepts is an error.
+func (a *App) checkRelayVariables() error {
+	const hint = "to keep visitors out, give --allow-ip, --allow-visitor or --basic-auth"
+	if strings.ContainsAny(a.Getenv("HVYM_ALLOW"), ".:") { // as an IP address has, and a key's address has not
+		return WithHint(Usagef("HVYM_ALLOW lists the keys that a relay admits; it looks like a protection for this tunnel, which would not apply"), hint)
+	}
+	for _, variable := range []string{"HVYM_ALLOW", "HVYM_ALLOW_FILE", "HVYM_INVITE_ONLY"} {
+		if a.Getenv(variable) != "" {
+			a.warnOnce("%s is for `hvym serve`, and does not limit who visits this tunnel; %s", variable, hint)
+		}
 	}
 	return nil
 }

@@ -79,6 +79,9 @@ func readKey(a *command.App, path string, index *uint32) (key identity.Key, pass
 	if err != nil {
 		return key, nil, fmt.Errorf("%s: %w", entry.Source, err)
 	}
+	if index == nil { // an index chooses another account than the one that the file describes
+		a.WarnOfOtherAddress(entry.Source, plain, key)
+	}
 	if entry.File.IsProtected() {
 		passphrase = func() (string, error) {
 			text, err := given()

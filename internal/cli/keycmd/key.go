@@ -67,6 +67,9 @@ func newKeyNewCommand(a *command.App) *cobra.Command {
 	}
 	newPassphrase := protectionFlags(a, cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		if protect, _ := cmd.Flags().GetBool("passphrase"); !protect && cmd.Flags().Changed("passphrase") && a.PassphraseFile() != "" {
+			return command.Usagef("give --passphrase=false or --passphrase-file, not both")
+		}
 		name := command.DefaultKeyName
 		if len(args) > 0 {
 			name = args[0]

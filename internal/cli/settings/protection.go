@@ -30,8 +30,15 @@ var relayProtections = []protection{
 	{"acme", []string{"ACME"}},
 }
 
+var keyProtections = []protection{
+	{"passphrase-file", []string{"PASSPHRASE", "PASSPHRASEFILE", "KEYPASSPHRASE", "KEYPASSPHRASEFILE", "KEYPASSWORD", "KEYPASSWORDFILE"}},
+}
+
+// ProtectableCommands are those that [MeantProtection] knows.
+var ProtectableCommands = []string{"tunnel up", "serve", "key new", "key import"}
+
 // MeantProtection reports whether an unknown variable looks meant to protect a
-// command, which is "tunnel up" or "serve". flag is the option of that command
+// command, which is one of [ProtectableCommands]. flag is the option of that command
 // that would do so, or "" if it has none.
 func MeantProtection(command, variable, value string) (flag string, ok bool) {
 	if slices.Contains([]string{"0", "false", "no", "off"}, strings.ToLower(strings.TrimSpace(value))) {
@@ -47,6 +54,9 @@ func MeantProtection(command, variable, value string) (flag string, ok bool) {
 	name = strings.ReplaceAll(name, "_", "")
 
 	switch {
+	case command == "key new", command == "key import":
+		flag = nearestProtection(keyProtections, name)
+		return flag, flag != ""
 	case command == "tunnel up" && !forRelay:
 		if flag = nearestProtection(tunnelProtections, name); flag == "" && forTunnel && name == "ALLOW" {
 			flag = "allow-ip"

@@ -33,8 +33,9 @@ func readPasswords(a *command.App, specs []tunnelconfig.Spec, services []hvym.Se
 		}
 		services[i].BasicAuthPassword = passwords[login]
 	}
+	// This is no error, because scripts set the variable once and protect only some of their tunnels.
 	if len(passwords) == 0 && a.Getenv(basicAuthVariable) != "" {
-		a.Notef("%s is set, but without --basic-auth USER no password is asked for", basicAuthVariable)
+		a.Notef("warning: %s is set, but without --basic-auth USER no password is asked for", basicAuthVariable)
 	}
 	return nil
 }

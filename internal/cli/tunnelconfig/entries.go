@@ -14,6 +14,7 @@ import (
 	"heavymeta.art/hvym/internal/cli/settings"
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/text/printable"
+	"heavymeta.art/hvym/internal/text/userpath"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 
@@ -39,7 +40,7 @@ func parseTunnelEntry(entry map[string]any, base string) (Spec, error) {
 		if _, err := command.ParsePath(text); err != nil {
 			return "", err
 		}
-		return settings.ResolvePath(base, text)
+		return userpath.Resolve(base, text)
 	}
 	keys := map[string]func(any) error{
 		"name":                     oneValue(&s.Name, command.ParseServiceName),

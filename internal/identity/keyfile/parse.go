@@ -25,7 +25,7 @@ func parse(text string, index *uint32) (key identity.Key, err error) {
 	} else {
 		key, err = parseBare(textin.Value(content), index)
 	}
-	if err == nil || errors.Is(err, errNewerVersion) || errors.Is(err, errMismatch) || errors.Is(err, errSecretAndPhrase) {
+	if err == nil || errors.Is(err, errNewerVersion) || errors.Is(err, errSecretAndPhrase) {
 		return key, err
 	}
 	if embedded, searchErr := search(content, index); !errors.Is(searchErr, errUnknownForm) {

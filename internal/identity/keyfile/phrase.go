@@ -15,7 +15,11 @@ import (
 // MaxIndex is the last account of a phrase: SEP-5 hardens the index, which takes its top bit.
 const MaxIndex = 1<<31 - 1
 
-const longestPhrase = 24 // words
+// The lengths of a recovery phrase, in words.
+const (
+	shortestPhrase = 12
+	longestPhrase  = 24
+)
 
 // wordsOf returns the runs of letters in text, in lower case, and so drops the numbers of a list.
 func wordsOf(text string) []string {
@@ -42,6 +46,36 @@ func hasPhraseWords(text string) bool {
 	return false
 }
 
+// hasOtherPhrase reports whether text has enough BIP-39 words in a row for a recovery phrase,
+// other than one whose first account is key. A wallet's printout shows both that phrase and its secret.
+func hasOtherPhrase(text string, key identity.Key) bool {
+	const mostLabelWords = 3 // "secret phrase" and the like are BIP-39 words too
+	var runs [][]string
+	var run []string
+	for _, word := range append(wordsOf(text), "") {
+		if _, ok := bip39.ReverseWordMap[word]; ok {
+			run = append(run, word)
+			continue
+		}
+		if len(run) >= shortestPhrase {
+			runs = append(runs, run)
+		}
+		run = nil
+	}
+	if len(runs) != 1 {
+		return len(runs) > 1
+	}
+	for start := range mostLabelWords + 1 {
+		for end := start + shortestPhrase; end <= min(len(runs[0]), start+longestPhrase); end += 3 {
+			derived, err := fromPhrase(runs[0][start:end], nil)
+			if err == nil && derived.Address() == key.Address() {
+				return len(runs[0])-(end-start) >= shortestPhrase // a second phrase follows
+			}
+		}
+	}
+	return true
+}
+
 // fromPhrase derives m/44'/148'/index' from English BIP-39 words, with no passphrase.
 func fromPhrase(words []string, index *uint32) (identity.Key, error) {
 	var account uint32
@@ -51,7 +85,7 @@ func fromPhrase(words []string, index *uint32) (identity.Key, error) {
 	if account > MaxIndex {
 		return identity.Key{}, fmt.Errorf("the account index is over %d", MaxIndex)
 	}
-	if n := len(words); n < 12 || n > longestPhrase || n%3 != 0 {
+	if n := len(words); n < shortestPhrase || n > longestPhrase || n%3 != 0 {
 		return identity.Key{}, fmt.Errorf("a recovery phrase has 12, 15, 18, 21 or 24 words, and this has %d", n)
 	}
 	for i, word := range words {

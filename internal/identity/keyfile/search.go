@@ -49,6 +49,8 @@ func search(text string, index *uint32) (identity.Key, error) {
 			return key, err
 		}
 		keys = append(keys, key)
+	case hasOtherPhrase(text, keys[0]):
+		return identity.Key{}, errSeveralKeys
 	case index != nil:
 		return identity.Key{}, errIndexWithoutPhrase
 	}

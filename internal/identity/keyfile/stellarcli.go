@@ -52,14 +52,21 @@ func parseIdentityFile(text string, index *uint32) (identity.Key, error) {
 		return identity.Key{}, fmt.Errorf(`it holds no S... secret, and is not a valid identity file%s; expected secret_key = "S..." or seed_phrase = "..."`, where)
 	}
 	key, err := file.key(index)
-	// An index chooses another account than the one that the file describes.
-	if public, ok := file.PublicKey.(string); ok && err == nil && index == nil && contradicts(public, key) {
-		return identity.Key{}, errMismatch
-	}
 	if errors.Is(err, errUnknownForm) && (strings.Contains(text, "[ledger]") || strings.Contains(text, "entry_name")) {
 		err = errors.New("this identity's key is kept in a Ledger or the system's secure store, which hvym cannot use")
 	}
 	return key, err
+}
+
+// NamesOtherAddress reports whether f is an identity file whose public_key is not the address of key.
+// Such a file still opens, because its secret decides and earlier releases ignored that field.
+func (f File) NamesOtherAddress(key identity.Key) bool {
+	var file identityFile
+	if !strings.Contains(f.text, "public_key") || tomledit.CheckLimits(f.text) != nil || toml.Unmarshal([]byte(f.text), &file) != nil {
+		return false
+	}
+	public, _ := file.PublicKey.(string)
+	return contradicts(public, key)
 }
 
 func (file identityFile) key(index *uint32) (identity.Key, error) {

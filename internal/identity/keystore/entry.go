@@ -50,7 +50,7 @@ func (e Entry) unlock(passphrase Passphrase) (plain keyfile.File, key identity.K
 		return plain, key, e.named(err)
 	}
 	// The two repairs may fail, because a key on a read-only disk must still open.
-	_ = e.removeLeftovers(plain, key)
+	_ = e.removeLeftovers(key.Address())
 	switch recorded, err := e.store.recordedAddress(e.File); {
 	case err != nil:
 		_ = e.store.recordAddress(e.File, key.Address())
@@ -76,7 +76,7 @@ func (e Entry) Protect(current, next Passphrase) (identity.Address, error) {
 	if err != nil {
 		return identity.Address{}, err
 	}
-	if err := e.removeLeftovers(plain, key); err != nil {
+	if err := e.removeLeftovers(key.Address()); err != nil {
 		return identity.Address{}, fmt.Errorf("cannot remove an unencrypted copy of the key: %w", err)
 	}
 	return key.Address(), e.replace(protected)
@@ -105,7 +105,7 @@ func (e Entry) replace(next keyfile.File) error {
 }
 
 // removeLeftovers deletes the unencrypted temporary copies of a key that a write left behind when it crashed.
-func (e Entry) removeLeftovers(plain keyfile.File, key identity.Key) error {
+func (e Entry) removeLeftovers(address identity.Address) error {
 	path, err := filepath.EvalSymlinks(e.Source)
 	if err != nil {
 		return err
@@ -117,7 +117,7 @@ func (e Entry) removeLeftovers(plain keyfile.File, key identity.Key) error {
 			continue
 		}
 		temp, _ := keyfile.ReadFile(other) // one that cannot be read is empty, and stays
-		if bytes.Equal(temp.Bytes(), plain.Bytes()) || bytes.Equal(temp.Bytes(), keyfile.New(key).Bytes()) {
+		if key, keyErr := temp.Key(nil); keyErr == nil && key.Address() == address {
 			err = errors.Join(err, os.Remove(other))
 		}
 	}

@@ -81,3 +81,18 @@ func TestProtectKeepsAKeyThatTookTheNameMeanwhile(t *testing.T) {
 		t.Errorf("got %v (%v), want %v and an error", address, err, newer.Address())
 	}
 }
+
+func TestRemoveDeletesTheCopyThatACrashLeft(t *testing.T) {
+	store, key := New(t.TempDir()), identity.GenerateKey()
+	check(t, store.AddProtected("a", key, passphrase))
+	own, other := filepath.Join(store.dir, "keys", ".tmp-1"), filepath.Join(store.dir, "keys", ".tmp-2")
+	check(t, createPrivate(own, keyfile.New(key).Bytes()))
+	check(t, createPrivate(other, keyfile.New(identity.GenerateKey()).Bytes()))
+	check(t, store.Remove("a"))
+	if _, err := os.Stat(own); !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("the unencrypted copy is still there (%v)", err)
+	}
+	if _, err := os.Stat(other); err != nil {
+		t.Errorf("another key's file is gone: %v", err)
+	}
+}

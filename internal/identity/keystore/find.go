@@ -10,10 +10,10 @@ import (
 	"heavymeta.art/hvym/internal/identity/keyfile"
 )
 
-// Home returns the directory that holds all of hvym's files. It may not exist yet.
-func Home(getenv func(string) string) (string, error) {
-	if dir := getenv("HVYM_HOME"); dir != "" {
-		return filepath.Abs(dir)
+// Home returns the directory that holds all of hvym's files: chosen, or the usual one if that is "". It may not exist yet.
+func Home(chosen string) (string, error) {
+	if chosen != "" {
+		return filepath.Abs(chosen)
 	}
 	dir, err := os.UserConfigDir()
 	if err != nil {

@@ -114,12 +114,17 @@ func (s *Store) OpenOrCreate(name string, passphrase Passphrase) (entry Entry, c
 	return entry, created, err
 }
 
-// Remove deletes a stored key, or returns [ErrNoKey].
+// Remove deletes a stored key and any unencrypted copy that a crash left, or returns [ErrNoKey].
 func (s *Store) Remove(name string) error {
 	if err := CheckName(name); err != nil {
 		return err
 	}
 	entry, _ := s.Open(name) // a file that cannot be read is deleted too
+	if address, err := entry.Address(); err == nil {
+		if err := entry.removeLeftovers(address); err != nil {
+			return fmt.Errorf("cannot remove an unencrypted copy of the key: %w", err)
+		}
+	}
 	err := os.Remove(s.Path(name))
 	if errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("%w named %q", ErrNoKey, name)

@@ -146,3 +146,26 @@ func TestVisitorsWaitForAClientAfterARestart(t *testing.T) {
 	dev.up(t, "--relay", r.url, "--port", target)
 	conn.reply(t).want(t, http.StatusOK, "hello")
 }
+
+func TestRefusalsHaveCodesUnderJSON(t *testing.T) {
+	t.Parallel()
+	operator, owner, dev, stranger := newUser(t), newUser(t), newUser(t), newUser(t)
+	address, target := dev.newKey(t), serveHTTP(t, say("hello"))
+	stranger.newKey(t)
+	r := operator.serve(t, reservePorts(t, 1), "--allow", owner.newKey(t), "--allow", address)
+	wantCode := func(u user, code string, args ...string) {
+		t.Helper()
+		p := u.start(t, append(args, "--json", "--relay", r.url)...)
+		p.wantExit(t, 1)
+		wantText(t, p.stdout.String(), `"code":"`+code+`"`)
+	}
+	owner.run(t, "name", "claim", "alpha", "--relay", r.url)
+	wantCode(dev, "conflict", "name", "claim", "alpha")
+	wantCode(dev, "conflict", "tunnel", "up", "--port", target, "--name", "alpha")
+	wantCode(dev, "not_admin", "relay", "status")
+	wantCode(dev, "not_admin", "invite", "create")
+	wantCode(stranger, "forbidden", "tunnel", "up", "--port", target)
+	manageAs[any](t, operator, r, "relay", "ban", address)
+	wantCode(dev, "banned", "name", "list")
+	wantCode(dev, "banned", "tunnel", "up", "--port", target)
+}

@@ -190,3 +190,11 @@ func TestProtectedTunnelsFromTheConfigFile(t *testing.T) {
 		}
 	}
 }
+
+func TestPasswordWithoutAUserOnlyWarns(t *testing.T) {
+	t.Parallel()
+	r := newUser(t).serve(t, reservePorts(t, 1))
+	client := newUser(t).withEnv("HVYM_BASIC_AUTH_PASSWORD=open sesame").up(t, "--relay", r.url, "--port", serveHTTP(t, say("hello")))
+	get(t, client.online(t, defaultService)).want(t, http.StatusOK, "hello")
+	client.awaitOutput(t, "warning: HVYM_BASIC_AUTH_PASSWORD")
+}
