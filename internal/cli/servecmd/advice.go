@@ -73,7 +73,7 @@ func (o *options) advise(err error) error {
 	case errors.Is(err, fleet.ErrKeyNeeded):
 		return command.WithHint(err, "give it with --fleet-key")
 	case errors.As(err, new(*access.LineError)):
-		return command.WithHint(err, "write one address a line; # starts a comment")
+		return command.WithHint(err, "list only the addresses to admit, each with a label if you like; # starts a comment")
 	case errors.Is(err, soroban.ErrWrongNetwork):
 		return relayflags.ExplainSoroban(err)
 	}

@@ -13,13 +13,14 @@ import (
 )
 
 const (
-	interval = 200 * time.Millisecond
+	interval = 100 * time.Millisecond
 
-	// The cores double when they are busier than growAbove. They halve after
+	// The process takes all cores at once when its own are busier than growAbove, so a
+	// large relay is never short of them for more than an interval. They halve after
 	// calmIntervals in which half of them would have been less busy than shrinkBelow.
 	growAbove     = 0.85
 	shrinkBelow   = 0.7
-	calmIntervals = 10
+	calmIntervals = 20
 )
 
 // Fit adjusts GOMAXPROCS until ctx ends. It does nothing if the user set that
@@ -57,7 +58,7 @@ func (g *governor) next(load float64) int {
 	}
 	switch {
 	case load > growAbove*float64(g.cores):
-		g.cores = min(2*g.cores, g.most)
+		g.cores = g.most
 	case g.calm == calmIntervals:
 		g.cores, g.calm = half, 0
 	}

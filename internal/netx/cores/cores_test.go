@@ -11,7 +11,7 @@ func TestCoresGrowAtOnceAndShrinkAfterACalm(t *testing.T) {
 	for _, load := range []float64{0.5, 1, 2, 4, 6, 3} {
 		got = append(got, g.next(load))
 	}
-	if want := []int{1, 2, 4, 6, 6, 6}; !slices.Equal(got, want) {
+	if want := []int{1, 6, 6, 6, 6, 6}; !slices.Equal(got, want) {
 		t.Fatalf("under load: %v, want %v", got, want)
 	}
 	for range calmIntervals - 1 {

@@ -11,6 +11,7 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/tunnel"
+	"heavymeta.art/hvym/internal/tunnel/relay/origin"
 )
 
 // A Grant is what a verified token allows.
@@ -35,7 +36,7 @@ func (g Grant) Proven() bool { return g.proofKey != nil }
 
 // Screen decides whether a client may try to connect at all, and returns its address.
 func (r *Relay) Screen(req *http.Request) (netip.Addr, *tunnel.Refusal) {
-	source := r.origin(req).address
+	source := r.proxies().Of(req).Address
 	switch {
 	case r.options.LocalOnly && cameThroughProxy(req):
 		return source, tunnel.Refuse(tunnel.CodeForbidden, "this relay serves only its own machine; behind a proxy its operator must say which keys to admit")
@@ -46,7 +47,7 @@ func (r *Relay) Screen(req *http.Request) (netip.Addr, *tunnel.Refusal) {
 }
 
 func cameThroughProxy(req *http.Request) bool {
-	return hasProxyHeaders(req) || !tunnel.IsLoopback(tunnel.Hostname(req.Host))
+	return origin.HasProxyHeaders(req) || !tunnel.IsLoopback(tunnel.Hostname(req.Host))
 }
 
 // Admit checks a bearer token and the access rules. The token must answer

@@ -15,7 +15,7 @@ func (r *Relay) newTracker(asked Limits) *connwatch.Tracker {
 	limits := r.options.Limits
 	tracked := connwatch.Limits{
 		Capacity: connwatch.FileCapacity(), PerSource: limits.ConnectionsPerSource, SpareLoopback: asked.ConnectionsPerSource == 0,
-		IsProxy: r.trusts, Header: limits.HeaderTimeout, Stall: limits.StallTimeout,
+		IsProxy: r.proxies().Trusts, Header: limits.HeaderTimeout, Stall: limits.StallTimeout,
 	}
 	if asked.ConnectionsPerSource == 0 {
 		tracked.PerSource = min(tracked.PerSource, tracked.Capacity/2)

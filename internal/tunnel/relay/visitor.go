@@ -15,20 +15,20 @@ import (
 var ErrUnsent = errors.New("the link is closing")
 
 func (r *Relay) serveVisitor(w http.ResponseWriter, req *http.Request, label string) {
-	from := r.origin(req)
-	if !r.visits.Enter(label, from.address) {
+	from := r.proxies().Of(req)
+	if !r.visits.Enter(label, from.Address) {
 		r.requests.add(pageGreedy.Reason)
 		r.answer(w, req, pageGreedy.Response)
 		return
 	}
-	defer r.visits.Leave(label, from.address)
+	defer r.visits.Leave(label, from.Address)
 	var watched *idle.Activity
 	defer func() { watched.Unwatch() }() // the stream may go on to serve other requests
 	r.answer(w, req, func(req *http.Request) *http.Response {
 		id := r.connectionID(req)
 		httpproxy.RemoveHopByHop(req.Header)
 		delete(req.Header, "Expect") // the server answers it when the body is first read
-		if from.writeTo(req); id != "" {
+		if from.SetHeaders(req); id != "" {
 			req.Header[tunnel.ConnectionHeader] = []string{id}
 		}
 		resp, err := r.forwardTimed(req, label)
@@ -51,7 +51,7 @@ func (r *Relay) answer(w http.ResponseWriter, req *http.Request, respond httppro
 // client may keep one of its own to the service. A proxy's connection gets no name.
 func (r *Relay) connectionID(req *http.Request) string {
 	id := httpserver.ConnOf(req).ID(req.Header["Authorization"] != nil || !httpproxy.Repeatable(req))
-	if id == "" || r.mayBeShared(req) {
+	if id == "" || r.proxies().MayBeShared(req) {
 		return ""
 	}
 	return id
