@@ -21,6 +21,11 @@ const (
 	growWithin   = 4
 	shrinkBeyond = 8
 
+	// While it grows, a window gains growthFactor bytes for each that is read, so one step at most doubles it.
+	growthFactor = 4
+	// maxUngranted keeps a large window nearly all in flight.
+	maxUngranted = 1 << 20
+
 	// schedulingDelay is the least round trip assumed for a stream that has carried bulkThreshold bytes, since on
 	// a very fast network goroutine scheduling takes longer than the wire. The threshold is more than socket
 	// buffers absorb for a visitor who never reads, so such a visitor gets no larger window.
@@ -73,7 +78,7 @@ func (w *Window) Receive(n int) error {
 func (w *Window) Drain(n int) bool {
 	w.drained += n
 	w.total += int64(n)
-	return w.drained >= w.size/4 && !w.released
+	return w.drained >= min(w.size/4, maxUngranted) && !w.released
 }
 
 // Grant resizes the window to the reader's pace and returns the credit to send.
@@ -90,7 +95,7 @@ func (w *Window) Grant(now time.Time, roundTrip time.Duration) int {
 	change := 0
 	switch {
 	case timeToDrain < growWithin*float64(roundTrip):
-		change = w.budget.Take(2*w.drained, w.size-Initial)
+		change = w.budget.Take(growthFactor*w.drained, w.size-Initial)
 	case timeToDrain > shrinkBeyond*float64(roundTrip):
 		change = -min(w.drained/2, w.size-Initial)
 		w.budget.Give(-change)
