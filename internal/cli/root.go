@@ -21,6 +21,7 @@ import (
 	"heavymeta.art/hvym/internal/cli/namecmd"
 	"heavymeta.art/hvym/internal/cli/relaycmd"
 	"heavymeta.art/hvym/internal/cli/servecmd"
+	"heavymeta.art/hvym/internal/cli/statuscmd"
 	"heavymeta.art/hvym/internal/cli/tokencmd"
 	"heavymeta.art/hvym/internal/cli/tunnelcmd"
 )
@@ -50,6 +51,7 @@ type topCommand struct {
 func topCommands() []topCommand {
 	return []topCommand{
 		{groupTunnels, tunnelcmd.New},
+		{groupTunnels, statuscmd.New},
 		{groupTunnels, namecmd.New},
 		{groupTunnels, domaincmd.New},
 

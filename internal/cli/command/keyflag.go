@@ -190,6 +190,15 @@ func (a *App) StdinEntry(flag string) (keystore.Entry, error) {
 	return readEntry("stdin", strings.NewReader(text))
 }
 
+// ParseKey returns the key in text, which has any form that a key file may. source names it in errors.
+func (a *App) ParseKey(text, source string) (identity.Key, error) {
+	entry, err := readEntry(source, strings.NewReader(text))
+	if err != nil {
+		return identity.Key{}, err
+	}
+	return a.Unlock(entry)
+}
+
 func readEntry(source string, r io.Reader) (keystore.Entry, error) {
 	file, err := keyfile.Read(r)
 	if err != nil {

@@ -42,7 +42,13 @@ func (a *App) PassphraseFile() string { return a.keys.passphraseFile }
 
 // HasPassphrase reports whether a file or the variable gives a passphrase. A new key is then protected with it.
 func (a *App) HasPassphrase() bool {
-	return a.keys.passphraseFile != "" || a.Getenv(passphraseVariable) != ""
+	return a.keys.passphrase != "" || a.keys.passphraseFile != "" || a.Getenv(passphraseVariable) != ""
+}
+
+// UsePassphrase makes text the passphrase, in place of the file's or the variable's. source names it in errors.
+func (a *App) UsePassphrase(text, source string) (err error) {
+	a.keys.passphrase, err = passphraseIn(text, source)
+	return err
 }
 
 // Passphrase returns the source of the passphrase that opens a key: the file, else the variable, else a prompt.

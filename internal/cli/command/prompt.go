@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 
@@ -13,6 +14,9 @@ import (
 
 // CanAsk reports whether someone would see a question and could answer it.
 func (a *App) CanAsk() bool { return IsTerminal(a.Stdin) && IsTerminal(a.Stderr) }
+
+// NeverAsk makes the run act as if it had no terminal for secrets, for when a program is in charge of it.
+func (a *App) NeverAsk() { a.screen = io.Discard }
 
 // AskYesNo takes anything but yes for no.
 func (a *App) AskYesNo(question string) bool {

@@ -3,6 +3,7 @@ package command
 import (
 	"io/fs"
 	"os"
+	"slices"
 
 	"heavymeta.art/hvym/internal/agent/folder"
 	"heavymeta.art/hvym/internal/text/textin"
@@ -39,6 +40,8 @@ func (a *App) NoteSecret(path string) {
 
 func (a *App) addSecret(path string, info fs.FileInfo) {
 	if info.Mode().IsRegular() { // a folder serves no pipe or device
+		// Each reload reads the password files again.
+		a.SecretFiles = slices.DeleteFunc(a.SecretFiles, func(s folder.Secret) bool { return s.Path == path && os.SameFile(s.Info, info) })
 		a.SecretFiles = append(a.SecretFiles, folder.Secret{Path: path, Info: info})
 	}
 }

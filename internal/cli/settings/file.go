@@ -107,7 +107,7 @@ func (file *File) addTable(prefix string, table map[string]any) error {
 }
 
 func (file *File) addValue(name string, value any) error {
-	if err := checkValue(name, value); err != nil {
+	if err := CheckValue(name, value); err != nil {
 		return err
 	}
 	return file.setTexts(name, Texts(value))
@@ -142,7 +142,7 @@ func (file *File) addTunnels(value any) error {
 		entry := map[string]any{}
 		for _, key := range slices.Sorted(maps.Keys(table)) {
 			name := strings.ToLower(key)
-			err := checkValue(name, table[key])
+			err := CheckValue(name, table[key])
 			if earlier, ok := entry[name]; ok && !slices.Equal(Texts(earlier), Texts(table[key])) {
 				err = setTwice(name)
 			}
@@ -158,8 +158,8 @@ func (file *File) addTunnels(value any) error {
 	return nil
 }
 
-// checkValue accepts one plain value, or a list of them.
-func checkValue(name string, value any) error {
+// CheckValue accepts one plain value, or a list of them.
+func CheckValue(name string, value any) error {
 	if len(name) > maxKeySize {
 		return fmt.Errorf("the key %.20q... is longer than %d bytes", name, maxKeySize)
 	}

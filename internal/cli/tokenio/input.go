@@ -105,12 +105,17 @@ func ParseJWT(text string) (string, error) {
 }
 
 // ReadInvite reads an invite from its own text, a file, or stdin if source is "-". Its errors never repeat an invite.
-func ReadInvite(a *command.App, source string) (token string, err error) {
+func ReadInvite(a *command.App, source string) (string, error) {
 	if source == "-" || command.FileExists(source) {
-		token, err = ReadTokenFile(a, source)
-	} else {
-		token, err = ParseJWT(source)
+		return checkInvite(ReadTokenFile(a, source))
 	}
+	return ParseInvite(source)
+}
+
+// ParseInvite is ReadInvite for the invite's own text.
+func ParseInvite(text string) (string, error) { return checkInvite(ParseJWT(text)) }
+
+func checkInvite(token string, err error) (string, error) {
 	if _, notInvite := invite.Issuer(token); err == nil && notInvite != nil {
 		err = errors.New("that is neither an invite nor a file with one")
 		if kind, known := tokenkind.Of(token); known {
@@ -128,7 +133,15 @@ func ReadDelegation(a *command.App, path string) (token string, d delegation.Del
 	if token, err = ReadTokenFile(a, path); err != nil {
 		return "", d, command.WithHint(err, "give the file that `hvym auth delegate` wrote, or - for stdin")
 	}
-	if d, err = delegation.Read(token); err != nil {
+	return ParseDelegation(token)
+}
+
+// ParseDelegation is ReadDelegation for the delegation's own text.
+func ParseDelegation(text string) (token string, d delegation.Delegation, err error) {
+	if token, err = ParseJWT(text); err == nil {
+		d, err = delegation.Read(token)
+	}
+	if err != nil {
 		return "", d, command.WithHint(err, "the URL's owner makes a delegation with `hvym auth delegate`")
 	}
 	return token, d, nil

@@ -26,11 +26,11 @@ var optionFlags = map[agent.Option]string{
 	agent.OptionAllowPreflight: "--allow-preflight", agent.OptionPrivate: "--private",
 }
 
-// advise adds the user's next step to an error of the tunnel.
-func (u *upOptions) advise(err error) error {
+// advise adds the user's next step to an error of the tunnel, or of a change that brings specs.
+func (u *upOptions) advise(err error, specs []tunnelconfig.Spec) error {
 	if usage, ok := errors.AsType[*agent.UsageError](err); ok {
 		err = command.Usagef("%s", usage.Describe(func(option agent.Option) string { return optionFlags[option] }))
-		if hint := u.usageHint(usage); hint != "" {
+		if hint := u.usageHint(usage, specs); hint != "" {
 			return command.WithHint(err, "%s", hint)
 		}
 		return err
@@ -54,10 +54,10 @@ func (u *upOptions) advise(err error) error {
 	return relayflags.Advise(relayflags.AdviseOnInvite(err), &u.relay)
 }
 
-func (u *upOptions) usageHint(e *agent.UsageError) string {
+func (u *upOptions) usageHint(e *agent.UsageError, specs []tunnelconfig.Spec) string {
 	service := tunnelconfig.Spec{}
-	if i := slices.IndexFunc(u.specs, func(s tunnelconfig.Spec) bool { return s.Name == e.Service }); i >= 0 {
-		service = u.specs[i]
+	if i := slices.IndexFunc(specs, named(e.Service)); i >= 0 {
+		service = specs[i]
 	}
 	switch credentials := e.Option == agent.OptionBasicAuth || e.Option == agent.OptionAllowVisitors; {
 	case e.Option == agent.OptionName && e.With == agent.OptionDelegation:

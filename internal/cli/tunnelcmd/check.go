@@ -1,12 +1,14 @@
 package tunnelcmd
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
 	"github.com/spf13/cobra"
 
 	"heavymeta.art/hvym"
+	"heavymeta.art/hvym/internal/agent/folder"
 	"heavymeta.art/hvym/internal/bridge/tunnler"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/tunnelconfig"
@@ -27,13 +29,16 @@ func parseProtocol(text string) (string, error) {
 
 // check refuses wrong usage, before anything is read, asked for or created.
 func (u *upOptions) check(cmd *cobra.Command, services []hvym.Service) error {
-	for _, spec := range u.specs {
-		if spec.BasicAuth.User == "" && spec.BasicAuth != (tunnelconfig.BasicAuthSpec{}) {
-			return command.Usagef("the service %s has a password but no user; add --basic-auth USER", spec.Name)
+	// Check asks only whether each credential is there, so any text will do.
+	unread := hvym.Config{Name: u.name}
+	for flag, credential := range map[string]*string{"token": &unread.Token, "delegation": &unread.Delegation, "invite": &unread.Invite} {
+		if u.given(cmd, flag) {
+			*credential = "unread"
 		}
 	}
-	// Check asks only whether each credential is there, so the name of its file will do.
-	unread := hvym.Config{Name: u.name, Token: u.tokenFile, Delegation: u.delegationFile, Invite: u.invite}
+	if err := u.checkServices(u.specs); err != nil {
+		return err
+	}
 	if err := unread.Check(services...); err != nil {
 		return err
 	}
@@ -49,13 +54,39 @@ func (u *upOptions) check(cmd *cobra.Command, services []hvym.Service) error {
 	return nil
 }
 
+// checkServices refuses the services that this command cannot run, although package hvym could.
+func (u *upOptions) checkServices(specs []tunnelconfig.Spec) error {
+	for _, spec := range specs {
+		switch {
+		case spec.BasicAuth.User == "" && spec.BasicAuth != (tunnelconfig.BasicAuthSpec{}):
+			return command.Usagef("the service %s has a password but no user; add --basic-auth USER", spec.Name)
+		case isPrivate(spec) && !spec.IsHTTP() && u.relay.Relay.IsZero() && u.protocol == protocolNative:
+			return command.WithHint(command.Usagef("--private needs a relay that other machines can reach, not the built-in one"), "add --relay URL; `hvym serve` runs one")
+		}
+	}
+	return nil
+}
+
+// checkFolders refuses a folder that is missing or overlaps hvym's directory. It returns
+// that directory, or "" if there is none and specs do not need it.
+func (u *upOptions) checkFolders(specs []tunnelconfig.Spec) (home string, err error) {
+	home, noHome := u.app.Home()
+	for _, spec := range specs {
+		if spec.Dir == "" {
+			continue
+		}
+		if err := cmp.Or(noHome, folder.Check(spec.Dir, home)); err != nil {
+			return "", err
+		}
+	}
+	return home, nil
+}
+
 func isPrivate(spec tunnelconfig.Spec) bool { return len(spec.Private) > 0 }
 
 // checkBuiltInRelay refuses what needs a real relay.
 func (u *upOptions) checkBuiltInRelay(cmd *cobra.Command) error {
-	switch given := cmd.Flags().Changed; {
-	case slices.ContainsFunc(u.specs, isPrivate):
-		return command.WithHint(command.Usagef("--private needs a relay that other machines can reach, not the built-in one"), "add --relay URL; `hvym serve` runs one")
+	switch given := func(flag string) bool { return u.given(cmd, flag) }; {
 	case given("delegation"):
 		return command.Usagef("--delegation needs --relay")
 	case given("name"):
@@ -73,7 +104,7 @@ func (u *upOptions) checkTunnler(cmd *cobra.Command) error {
 	cannot := func(flag, why string) error {
 		return command.Usagef("--%s cannot apply to --protocol %s, %s", flag, u.protocol, why)
 	}
-	switch given := cmd.Flags().Changed; {
+	switch given := func(flag string) bool { return u.given(cmd, flag) }; {
 	case slices.ContainsFunc(u.specs, isPrivate):
 		return cannot("private", "which has no private services")
 	case slices.ContainsFunc(u.specs, func(s tunnelconfig.Spec) bool { return len(s.AllowIPs) > 0 }):

@@ -3,10 +3,11 @@ package tunnelcmd
 import (
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"heavymeta.art/hvym"
+	"heavymeta.art/hvym/internal/agent/control"
 	"heavymeta.art/hvym/internal/cli/command"
-	"heavymeta.art/hvym/internal/cli/tunnelconfig"
 )
 
 // maxPendingEvents is how far the output may fall behind before lines for requests are skipped.
@@ -24,19 +25,19 @@ type eventPrinter struct {
 	wasOnline    bool
 	drawn        map[string]string // the URLs last shown as QR codes
 
-	events  chan hvym.Event
+	queue   chan func() // what is yet to be printed
 	skipped atomic.Int64
 	stop    chan struct{}
 	stopped chan struct{} // nil until start
 }
 
-func newEventPrinter(a *command.App, services []tunnelconfig.Spec, logRequests bool) *eventPrinter {
+func newEventPrinter(a *command.App, services int, logRequests bool) *eventPrinter {
 	return &eventPrinter{
 		app:         a,
 		text:        newTextPrinter(a, services),
 		logRequests: logRequests,
 		drawn:       map[string]string{},
-		events:      make(chan hvym.Event, maxPendingEvents),
+		queue:       make(chan func(), maxPendingEvents),
 		stop:        make(chan struct{}),
 	}
 }
@@ -46,20 +47,51 @@ func (d *eventPrinter) noteLater(note string) { d.text.held = append(d.text.held
 
 func (d *eventPrinter) report(e hvym.Event) {
 	if e.Kind != hvym.EventRequest && e.Kind != hvym.EventAbandoned && e.Kind != hvym.EventConnect && e.Kind != hvym.EventWarning {
-		d.events <- e
+		d.enqueue(func() { d.print(e) })
 		return
 	}
 	if d.logRequests || e.Kind == hvym.EventWarning {
 		select {
-		case d.events <- e:
+		case d.queue <- func() { d.print(e) }:
 		default:
 			d.skipped.Add(1)
 		}
 	}
 }
 
-// start begins printing. quit is called if the output can no longer be written.
-func (d *eventPrinter) start(quit func()) {
+// enqueue calls show after all that was reported before. Once the printer is closed it does nothing.
+func (d *eventPrinter) enqueue(show func()) {
+	select {
+	case d.queue <- show:
+	case <-d.stop:
+	}
+}
+
+// reply prints a reply of the control channel.
+func (d *eventPrinter) reply(reply control.Reply) {
+	d.enqueue(func() { _ = d.app.PrintJSON(reply) }) // stdout remembers a failure
+}
+
+func (d *eventPrinter) reportReload(outcome reloaded) {
+	d.enqueueEither(outcome, func() { d.text.reloaded(outcome) })
+}
+
+func (d *eventPrinter) reportReloadFailure(failure reloadFailed) {
+	d.enqueueEither(failure, func() { d.text.reloadFailed(failure) })
+}
+
+// enqueueEither prints line under --json, and otherwise calls showText.
+func (d *eventPrinter) enqueueEither(line any, showText func()) {
+	if d.app.JSON {
+		d.enqueue(func() { _ = d.app.PrintJSON(line) })
+	} else {
+		d.enqueue(showText)
+	}
+}
+
+// start begins printing. quit is called if the output can no longer be written. destination says where a service's visitors go.
+func (d *eventPrinter) start(quit func(), destination func(service string) string) {
+	d.text.destination = destination
 	if d.local {
 		d.text.relay = "the built-in relay"
 	}
@@ -68,13 +100,13 @@ func (d *eventPrinter) start(quit func()) {
 		defer close(d.stopped)
 		for {
 			select {
-			case e := <-d.events:
-				if d.print(e); d.app.Stdout.Failure() != nil {
+			case show := <-d.queue:
+				if show(); d.app.Stdout.Failure() != nil {
 					quit()
 				}
 			case <-d.stop:
-				for len(d.events) > 0 {
-					d.print(<-d.events)
+				for len(d.queue) > 0 {
+					(<-d.queue)()
 				}
 				return
 			}
@@ -134,7 +166,7 @@ func (d *eventPrinter) print(e hvym.Event) {
 	d.text.releaseNotes()
 	line := jsonEvent{
 		Event: e.Kind, Service: e.Service, URL: e.URL, Relay: e.Relay, LocalOnly: d.local && e.Kind == hvym.EventOnline, Address: e.Address,
-		Visitor: e.Visitor, Method: e.Method, Path: e.Path, Status: e.Status, DurationMS: float64(e.Duration.Microseconds()) / 1000,
+		Visitor: e.Visitor, Method: e.Method, Path: e.Path, Status: e.Status, DurationMS: milliseconds(e.Duration),
 	}
 	line.Command = dialCommand(e)
 	if e.Err != nil {
@@ -142,6 +174,8 @@ func (d *eventPrinter) print(e hvym.Event) {
 	}
 	_ = d.app.PrintJSON(line) // stdout remembers a failure
 }
+
+func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
 // dialCommand returns the command that reaches a private service that has come online, and "" for any other event.
 func dialCommand(e hvym.Event) string {

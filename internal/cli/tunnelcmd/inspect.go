@@ -72,6 +72,7 @@ func (u *upOptions) startInspector(display *eventPrinter) (inspector agent.Inspe
 		}
 	}
 	display.inspectorURL = "http://" + listener.Addr().String()
+	u.notePort(listener.Addr().String())
 	started := inspect.New()
 	return started, started.Serve(listener, ui.Files), nil
 }

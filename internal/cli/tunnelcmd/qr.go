@@ -10,6 +10,10 @@ import (
 
 // printQR draws the URL of an event, once however often the link returns.
 func (d *eventPrinter) printQR(e hvym.Event) {
+	if e.Kind == hvym.EventRemoved || e.Kind == hvym.EventReplaced {
+		delete(d.drawn, string(hvym.EventOnline)+" "+e.Service)
+		delete(d.drawn, string(hvym.EventNamed)+" "+e.Service)
+	}
 	if !d.qr || e.URL == "" || e.Kind != hvym.EventOnline && e.Kind != hvym.EventNamed {
 		return
 	}

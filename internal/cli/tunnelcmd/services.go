@@ -2,6 +2,7 @@ package tunnelcmd
 
 import (
 	"errors"
+	"net/netip"
 	"reflect"
 	"slices"
 	"strings"
@@ -22,6 +23,7 @@ func (u *upOptions) serviceFlags(cmd *cobra.Command) {
 	command.ParsedFlag(cmd, &spec.Dir, "dir", "PATH", "", "a folder to put online, in place of --port", parseFolder)
 	command.ParsedFlag(cmd, &spec.Name, "service", "NAME", tunnel.DefaultService, "the name of the service at --port or --dir; other names get other URLs", command.ParseServiceName)
 	command.ListFlag(cmd, &u.exposed, "expose", "NAME=TARGET", "put a further service online, under this name (repeatable)", parseExposed)
+	command.ListFlag(cmd, &u.only, "only", "NAME", "start only this [[tunnels]] entry of the config file (repeatable)", command.ParseServiceName)
 	command.Must(cmd.MarkFlagDirname("dir"))
 	cmd.MarkFlagsMutuallyExclusive("dir", "port")
 
@@ -37,10 +39,19 @@ func (u *upOptions) serviceFlags(cmd *cobra.Command) {
 	command.AddressesFlag(cmd, &spec.Private, "private", "make a tcp:// service private: it gets no public port, and only this key may connect, with hvym tunnel dial (repeatable)")
 }
 
-// collectServices returns the services of the command line, or else those of the config file.
+// collectServices returns the services of the start request or the command line, or else those of the config file.
 func (u *upOptions) collectServices(cmd *cobra.Command) ([]tunnelconfig.Spec, error) {
+	if u.start.Services != nil {
+		return u.startServices()
+	}
 	specs, err := u.flaggedServices(cmd)
-	if err == nil && len(specs) == 0 {
+	switch {
+	case err != nil:
+	case cmd.Flags().Changed("only") && len(u.only) == 0: // which would start every entry
+		err = command.Usagef("--only is empty; give the name of a [[tunnels]] entry")
+	case len(specs) > 0 && len(u.only) > 0:
+		err = command.Usagef("--only chooses among the tunnels of the config file, so it cannot apply to --port, --dir or --expose")
+	case len(specs) == 0:
 		specs, err = u.configuredServices(u.app.AllSettings(cmd))
 	}
 	if err == nil && len(specs) == 0 {
@@ -57,7 +68,7 @@ func (u *upOptions) flaggedServices(cmd *cobra.Command) (specs []tunnelconfig.Sp
 		return nil, command.Usagef("--service names the service at --port, which is missing")
 	}
 	for _, exposed := range u.exposed {
-		if slices.ContainsFunc(specs, func(other tunnelconfig.Spec) bool { return other.Name == exposed.Name }) {
+		if slices.ContainsFunc(specs, named(exposed.Name)) {
 			return nil, command.Usagef("the service %s is named twice", exposed.Name)
 		}
 		spec := u.flagged
@@ -82,6 +93,18 @@ func (u *upOptions) flaggedServices(cmd *cobra.Command) (specs []tunnelconfig.Sp
 		}
 	}
 	return specs, nil
+}
+
+func named(name string) func(tunnelconfig.Spec) bool {
+	return func(spec tunnelconfig.Spec) bool { return spec.Name == name }
+}
+
+func publicServices(specs []tunnelconfig.Spec) []hvym.Service {
+	services := make([]hvym.Service, len(specs))
+	for i, spec := range specs {
+		services[i] = publicService(spec)
+	}
+	return services
 }
 
 // publicService returns spec as package hvym takes it, without its password.
@@ -111,6 +134,11 @@ func (u *upOptions) targetPorts() (ports []int) {
 	return ports
 }
 
+// notePort records that hvym itself listens at an IP address and port, which no added service may then have.
+func (u *upOptions) notePort(address string) {
+	u.ownPorts = append(u.ownPorts, int(netip.MustParseAddrPort(address).Port()))
+}
+
 func parseFolder(text string) (string, error) {
 	if text == "" {
 		return "", errors.New("it is empty; write . for the current folder")
@@ -137,9 +165,40 @@ func (u *upOptions) configuredServices(all command.Settings) ([]tunnelconfig.Spe
 		return nil, err
 	}
 	specs, err := tunnelconfig.Specs(file)
-	if len(specs) > 0 && !reflect.DeepEqual(u.flagged, tunnelconfig.Spec{Name: tunnel.DefaultService}) {
+	if err != nil {
+		return nil, err
+	}
+	if len(specs) > 0 && u.hasServiceFlags() {
 		return nil, command.WithHint(command.Usagef("a service's options, such as its protection, cannot apply to the tunnels of the config file"),
 			"name a service with --port, or put the option in a [[tunnels]] entry of %s", file.Path)
 	}
-	return specs, err
+	for _, name := range u.only {
+		if !slices.ContainsFunc(specs, named(name)) {
+			return nil, unknownEntry(name, specs)
+		}
+	}
+	u.configFile = file
+	return u.keepChosen(specs), nil
+}
+
+// hasServiceFlags reports whether the command line has --port, --dir or an option of a service.
+func (u *upOptions) hasServiceFlags() bool {
+	return !reflect.DeepEqual(u.flagged, tunnelconfig.Spec{Name: tunnel.DefaultService})
+}
+
+// keepChosen drops the entries that --only leaves out.
+func (u *upOptions) keepChosen(specs []tunnelconfig.Spec) []tunnelconfig.Spec {
+	return slices.DeleteFunc(specs, func(s tunnelconfig.Spec) bool { return len(u.only) > 0 && !slices.Contains(u.only, s.Name) })
+}
+
+func unknownEntry(name string, entries []tunnelconfig.Spec) error {
+	err := command.Usagef("the config file has no [[tunnels]] entry named %s", name)
+	if len(entries) == 0 {
+		return command.WithHint(err, "it has no entries; `hvym config path` says where it is")
+	}
+	var known []string
+	for _, entry := range entries {
+		known = append(known, entry.Name)
+	}
+	return command.WithHint(err, "its entries are: %s", strings.Join(known, ", "))
 }

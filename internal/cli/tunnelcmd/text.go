@@ -34,8 +34,11 @@ const (
 type textPrinter struct {
 	app      *command.App
 	out, err *lipgloss.Renderer
-	services []tunnelconfig.Spec
 	relay    string // what to call the relay, if not by its URL
+
+	destination func(service string) string // "" for one that is gone
+	initial     int                         // how many services there were at the start
+	several     bool                        // there have been several at once, so a request's line names its service
 
 	urls      map[string]string // as last printed, by service
 	held      []string
@@ -44,8 +47,8 @@ type textPrinter struct {
 	lastRetry string
 }
 
-func newTextPrinter(a *command.App, services []tunnelconfig.Spec) *textPrinter {
-	return &textPrinter{app: a, out: a.Renderer(a.Stdout), err: a.Renderer(a.Stderr), services: services, urls: map[string]string{}}
+func newTextPrinter(a *command.App, services int) *textPrinter {
+	return &textPrinter{app: a, out: a.Renderer(a.Stdout), err: a.Renderer(a.Stderr), initial: services, several: services > 1, urls: map[string]string{}}
 }
 
 func (t *textPrinter) print(e hvym.Event) {
@@ -73,6 +76,13 @@ func (t *textPrinter) print(e hvym.Event) {
 		}
 	case hvym.EventReplaced:
 		t.state(colorBad, "replaced", e.Service+": "+e.Err.Error())
+		delete(t.urls, e.Service)
+	case hvym.EventRemoved:
+		if delete(t.urls, e.Service); e.Err != nil {
+			t.state(colorBad, "refused", e.Service+": "+e.Err.Error())
+		} else {
+			t.state(colorCaution, "removed", e.Service)
+		}
 	case hvym.EventPinned:
 		t.note("First use of this relay. Its address is now pinned:", e.Address)
 	case hvym.EventWarning:
@@ -92,13 +102,26 @@ func (t *textPrinter) online(e hvym.Event) {
 		t.urls[e.Service] = location
 		t.printURL(location)
 	}
-	for _, service := range t.services {
-		if service.Name == e.Service {
-			t.state(colorGood, "online", fmt.Sprintf("%s → %s, through %s", service.Name, destination(service), cmp.Or(t.relay, e.Relay)))
-		}
+	t.several = t.several || len(t.urls) > 1
+	if destination := t.destination(e.Service); destination != "" {
+		t.state(colorGood, "online", fmt.Sprintf("%s → %s, through %s", e.Service, destination, cmp.Or(t.relay, e.Relay)))
 	}
-	if len(t.urls) == len(t.services) {
+	if len(t.urls) == t.initial {
 		t.releaseNotes()
+	}
+}
+
+func (t *textPrinter) reloaded(outcome reloaded) {
+	t.state(colorGood, "reloaded", outcome.summary())
+	if len(outcome.NeedsRestart) > 0 {
+		t.state(colorCaution, "warning", "restart hvym to apply the changed settings: "+strings.Join(outcome.NeedsRestart, ", "))
+	}
+}
+
+func (t *textPrinter) reloadFailed(failure reloadFailed) {
+	t.state(colorBad, "error", "the config file was not applied, and nothing has changed: "+failure.Reason)
+	if failure.Hint != "" {
+		t.state(colorCaution, "hint", failure.Hint)
 	}
 }
 
@@ -148,7 +171,7 @@ func (t *textPrinter) request(e hvym.Event, what string) {
 	} else if e.Status >= 400 || e.Kind == hvym.EventAbandoned {
 		color = colorCaution
 	}
-	if len(t.services) > 1 {
+	if t.several {
 		what = e.Service + " " + what
 	}
 	line := fmt.Sprintf("%s %s %6s  %s", time.Now().Format(time.TimeOnly),

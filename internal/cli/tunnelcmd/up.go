@@ -1,11 +1,10 @@
 package tunnelcmd
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
-	"slices"
+	"os"
 	"strings"
 	"time"
 
@@ -14,13 +13,12 @@ import (
 	"heavymeta.art/hvym"
 	"heavymeta.art/hvym/internal/account/names"
 	"heavymeta.art/hvym/internal/agent"
-	"heavymeta.art/hvym/internal/agent/folder"
+	"heavymeta.art/hvym/internal/agent/control"
 	"heavymeta.art/hvym/internal/bridge/tunnler/tunnlerclient"
 	"heavymeta.art/hvym/internal/cli/command"
 	"heavymeta.art/hvym/internal/cli/relayflags"
-	"heavymeta.art/hvym/internal/cli/tokenio"
+	"heavymeta.art/hvym/internal/cli/settings"
 	"heavymeta.art/hvym/internal/cli/tunnelconfig"
-	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/netx/cores"
 	"heavymeta.art/hvym/internal/server/localrelay"
 	"heavymeta.art/hvym/internal/text/textin"
@@ -35,7 +33,15 @@ type upOptions struct {
 
 	flagged tunnelconfig.Spec // the service at --port, with the options of every service
 	exposed []tunnelconfig.Spec
-	specs   []tunnelconfig.Spec // all services, once run has collected them
+	specs   []tunnelconfig.Spec // all services at the start, once run has collected them
+
+	only       []string
+	configFile *settings.File // as it was at the start; nil unless the services came from it
+	passwords  passwordReader
+	ownPorts   []int // the inspector's and the built-in relay's
+
+	controlStdin bool
+	start        control.Start // zero without --control-stdin
 
 	name, region, protocol            string
 	invite, tokenFile, delegationFile string
@@ -45,7 +51,7 @@ type upOptions struct {
 }
 
 func newUpCommand(a *command.App) *cobra.Command {
-	u := &upOptions{app: a}
+	u := &upOptions{app: a, passwords: passwordReader{app: a, unrepeatable: map[tunnelconfig.BasicAuthSpec]string{}}}
 	cmd := &cobra.Command{
 		Use:   "up",
 		Short: "Put local services online until interrupted",
@@ -53,17 +59,18 @@ func newUpCommand(a *command.App) *cobra.Command {
 the key, the service's name and the relay, so it stays the same from run to run.
 
 With no relay set, the URL works on this machine only. With no --port, --dir or
---expose, it starts the [[tunnels]] of the config file.
+--expose, it starts the [[tunnels]] of the config file, and SIGHUP rereads them.
 
 A TARGET is a port, host:port, or an http://, https://, h2c:// or tcp:// URL.`,
 		Example: `  hvym tunnel up --port 9999
   hvym tunnel up --port 5173 --host-header rewrite --relay relay.example.com
   hvym tunnel up --dir ./public --qr
   hvym tunnel up --port 3000 --basic-auth demo
-  hvym tunnel up --expose api=8080 --expose db=tcp://localhost:5432`,
+  hvym tunnel up --expose api=8080 --expose db=tcp://localhost:5432
+  hvym tunnel up --only api`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := u.run(cmd); err != nil {
-				return u.advise(err)
+				return u.advise(err, u.specs)
 			}
 			return nil
 		},
@@ -84,6 +91,7 @@ A TARGET is a port, host:port, or an http://, https://, h2c:// or tcp:// URL.`,
 	flags.BoolVar(&u.logRequests, "log-requests", false, "print a line for each request (default: on a terminal)")
 	command.DurationFlag(cmd, &u.grace, "grace", client.DefaultGrace.String(), "how long open requests may take to finish after Ctrl-C")
 	resumeWindowFlag(cmd, &u.resumeWindow)
+	flags.BoolVar(&u.controlStdin, "control-stdin", false, "let the parent program start and change the tunnel by JSON requests on stdin, and stop when stdin ends; needs --json")
 	cmd.MarkFlagsMutuallyExclusive("token", "key")
 	cmd.MarkFlagsMutuallyExclusive("token", "invite")
 
@@ -93,27 +101,35 @@ A TARGET is a port, host:port, or an http://, https://, h2c:// or tcp:// URL.`,
 
 func (u *upOptions) run(cmd *cobra.Command) (err error) {
 	a := u.app
+	var stdin *control.Channel
+	if u.controlStdin {
+		if stdin, err = u.readStart(cmd); err != nil {
+			return err
+		}
+	}
 	if u.specs, err = u.collectServices(cmd); err != nil {
 		return err
 	}
-	services := make([]hvym.Service, len(u.specs))
-	for i, spec := range u.specs {
-		services[i] = publicService(spec)
-	}
+	services := publicServices(u.specs)
 	if err := u.check(cmd, services); err != nil {
 		return err
 	}
-	if err := readPasswords(a, u.specs, services); err != nil {
+	if err := u.passwords.fillIn(u.specs, services); err != nil {
 		return err
 	}
+	u.passwords.started = true
 	if !cmd.Flags().Changed("log-requests") {
 		u.logRequests = command.IsTerminal(a.Stdout) && !a.JSON
 	}
-	display := newEventPrinter(a, u.specs, u.logRequests)
+	display := newEventPrinter(a, len(u.specs), u.logRequests)
 	defer display.close()
 	display.qr, display.local = u.qr, u.relay.Relay.IsZero()
 
-	config, err := u.loadConfig(cmd, display)
+	config, err := u.loadConfig(cmd)
+	if err != nil {
+		return err
+	}
+	owner, err := u.loadCredentials(cmd, &config, display)
 	if err != nil {
 		return err
 	}
@@ -127,12 +143,13 @@ func (u *upOptions) run(cmd *cobra.Command) (err error) {
 	defer endGrace()
 	if display.local {
 		builtIn, err := localrelay.Start(localrelay.Config{
-			Owner: identity.Address(config.Key.Address()), Service: u.specs[0].Name, AvoidPorts: u.targetPorts(), Version: a.Version,
+			Owner: owner, Service: u.specs[0].Name, AvoidPorts: u.targetPorts(), Version: a.Version,
 		})
 		if err != nil {
 			return err
 		}
 		defer builtIn.Shutdown(grace)
+		u.notePort(strings.TrimPrefix(builtIn.URL, "ws://"))
 		config.Relay, config.RelayAddress = builtIn.URL, hvym.Address(builtIn.Address)
 	}
 
@@ -140,82 +157,65 @@ func (u *upOptions) run(cmd *cobra.Command) (err error) {
 	defer stop()
 	context.AfterFunc(ctx, func() { time.AfterFunc(config.Grace, endGrace) })
 	go cores.Fit(ctx)
-	display.start(stop)
-	tunnel, err := hvym.Forward(agent.WithAdjustment(ctx, u.addInternalOptions(inspector)), config, services...)
-	if err == nil {
-		return tunnel.Wait()
-	} else if ctx.Err() != nil {
-		return nil // interrupted before it was online
+	running := newRunningClient(ctx, u, control.Status{
+		PID: os.Getpid(), Address: owner.String(), Relay: config.Relay, LocalOnly: display.local,
+		Inspector: display.inspectorURL, StartedAt: time.Now().UTC().Truncate(time.Second),
+	}, services)
+	config.OnEvent = func(e hvym.Event) {
+		running.observe(e)
+		display.report(e)
 	}
-	return err
+	defer running.acceptChanges(ctx, cmd, display)()
+	display.start(stop, func(service string) string { return running.serviceStatus(service).Target })
+	if stdin != nil {
+		defer stdin.Drain()
+		go func() {
+			defer stop()
+			stdin.Serve(ctx, running, display.reply)
+		}()
+	}
+	defer stop() // before the waits for pending requests, which it ends
+
+	tunnel, err := hvym.Forward(agent.WithAdjustment(ctx, u.addInternalOptions(inspector, running)), config, services...)
+	if err != nil && ctx.Err() != nil {
+		return nil // interrupted before it was online
+	} else if err != nil {
+		return err
+	}
+	if running.setTunnel(tunnel); stdin != nil {
+		display.reply(stdin.StartReply(running.Status()))
+	}
+	return tunnel.Wait()
 }
 
-// loadConfig reads the key and the other credentials.
-func (u *upOptions) loadConfig(cmd *cobra.Command, display *eventPrinter) (config hvym.Config, err error) {
-	a := u.app
+// loadConfig returns the tunnel's options, apart from its credentials.
+func (u *upOptions) loadConfig(cmd *cobra.Command) (config hvym.Config, err error) {
 	config = hvym.Config{
 		RelayAddress: hvym.Address(u.relay.RelayAddress), RootCAs: u.relay.RootCAs, Region: u.region, Name: u.name,
-		WaitForRelay: true, OnEvent: display.report,
+		WaitForRelay: u.start.WaitForRelay == nil || *u.start.WaitForRelay,
 		Grace:        max(u.grace, 1), // zero would mean the default
 		ResumeWindow: cmp.Or(u.resumeWindow, -1),
 	}
+	// Only pins and folders need the home, and a run on HVYM_SECRET with the built-in relay may have none.
 	if !u.relay.Relay.IsZero() {
 		config.Relay = cmd.Flags().Lookup("relay").Value.String()
-	}
-	// Only pins and folders need the home, and a run on HVYM_SECRET with the built-in relay may have none.
-	if config.Home, err = a.Home(); err != nil && (!display.local || slices.ContainsFunc(u.specs, func(s tunnelconfig.Spec) bool { return s.Dir != "" })) {
-		return config, err
-	}
-	// Now, so that a mistyped folder does not leave a new key behind.
-	for _, spec := range u.specs {
-		if spec.Dir == "" {
-			continue
-		}
-		if err := folder.Check(spec.Dir, config.Home); err != nil {
+		if _, err := u.app.Home(); err != nil {
 			return config, err
 		}
 	}
-	if cmd.Flags().Changed("invite") {
-		if config.Invite, err = tokenio.ReadInvite(a, u.invite); err != nil {
-			return config, err
-		}
-	}
-	var key identity.Key
-	switch {
-	case u.tokenFile != "":
-		config.Token, err = tokenio.ReadTokenFile(a, u.tokenFile)
-	case u.delegationFile != "":
-		if config.Delegation, _, err = tokenio.ReadDelegation(a, u.delegationFile); err == nil {
-			key, err = u.key.Load() // a new key could not be the delegate
-		}
-	default:
-		key, err = u.loadOrCreateKey(display)
-	}
-	config.Key = hvym.Key(key)
-	a.NoteSecret(u.key.Chosen) // a secret even where a token or a variable is used in its place
+	// Before the key is loaded, so that a mistyped folder does not leave a new one behind.
+	config.Home, err = u.checkFolders(u.specs)
 	return config, err
 }
 
-// loadOrCreateKey returns the key. If it creates one, the notice of that waits until the URL has been shown.
-func (u *upOptions) loadOrCreateKey(display *eventPrinter) (identity.Key, error) {
-	var notice bytes.Buffer
-	stderr := u.app.Stderr
-	u.app.Stderr = &command.Output{W: &notice}
-	key, err := u.key.LoadOrCreate()
-	u.app.Stderr = stderr
-	if notice.Len() > 0 {
-		display.noteLater(strings.TrimSpace(notice.String()))
-	}
-	return key, err
-}
-
 // addInternalOptions returns what sets the options that package hvym does not offer.
-func (u *upOptions) addInternalOptions(inspector agent.Inspector) func(*agent.Options) {
+func (u *upOptions) addInternalOptions(inspector agent.Inspector, running *runningClient) func(*agent.Options) {
 	if u.protocol != protocolNative {
 		u.relay.Protocol = tunnlerclient.ClientProtocol(u.protocol != protocolTunnlerPlain)
 	}
 	return func(options *agent.Options) {
-		options.Inspector, options.Secrets = inspector, u.app.SecretFiles
+		options.Inspector, options.Secrets = inspector, running.secretFiles
+		options.ReservedPorts = u.ownPorts
 		options.Probe = !u.app.JSON // a program that embeds the client knows its services
 		options.Client.Protocol, options.Client.Locate = u.relay.Protocol, u.relay.Locate
 		u.relay.OnEvent = options.Client.OnEvent // for the locator's warnings

@@ -1,5 +1,6 @@
 // Package tunnelconfig describes the services of `hvym tunnel up`, and reads
-// them from the [[tunnels]] entries of the config file. Start at [Spec] and [Specs].
+// them from the [[tunnels]] entries of the config file, and from the requests of
+// the control channel. Start at [Spec] and [Specs].
 package tunnelconfig
 
 import (
@@ -14,8 +15,8 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 )
 
-// BasicAuthSpec names a user, and where the password is kept.
-type BasicAuthSpec struct{ User, PasswordFile, PasswordVariable string }
+// BasicAuthSpec names a user, and where the password is kept. Only the control channel gives the Password itself.
+type BasicAuthSpec struct{ User, PasswordFile, PasswordVariable, Password string }
 
 // ParseUser reads the user name for basic authentication. It leaves USER:PASSWORD
 // for the command to refuse, since the error of a flag's parser repeats the text.
@@ -26,7 +27,7 @@ func ParseUser(text string) (string, error) {
 	return text, nil
 }
 
-// Spec describes one service, from flags or from a [[tunnels]] entry.
+// Spec describes one service, from flags, a [[tunnels]] entry or the control channel.
 type Spec struct {
 	Name          string
 	Target        target.Target // zero for a folder
