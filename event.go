@@ -20,6 +20,8 @@ const (
 	EventOffline EventKind = "offline"
 	// EventReplaced has Service and Err: another client with the same key has taken that service over.
 	EventReplaced EventKind = "replaced"
+	// EventRemoved has Service, which was removed while the tunnel ran. Err is set if the relay refused to add it.
+	EventRemoved EventKind = "removed"
 	// EventRetrying has Err, and as Duration the wait before the next attempt to connect.
 	EventRetrying EventKind = "retrying"
 	// EventPinned has the relay's Address, which is now remembered in [Config].Home.

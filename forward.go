@@ -54,3 +54,32 @@ func (t *Tunnel) Close() error {
 	t.agent.Stop()
 	return t.agent.Wait()
 }
+
+// Add puts one more service online, with no effect on the others, and returns once it is. After an error the
+// tunnel does not have it. [ErrorCode] is "conflict" if the name is in use, and "unsupported" if the relay
+// is too old for changes. Do not call it from [Config].OnEvent, which it would wait for.
+func (t *Tunnel) Add(ctx context.Context, service Service) error {
+	converted, err := agentServices([]Service{service})
+	if err != nil {
+		return err
+	}
+	return t.agent.Add(ctx, converted[0])
+}
+
+// Remove takes the service of that name offline. Its open requests and connections may go on for
+// [Config].Grace. A tunnel with no service left stays connected. [ErrorCode] is "not_found" for an unknown name.
+func (t *Tunnel) Remove(service string) error {
+	return t.agent.Remove(cmp.Or(service, tunnel.DefaultService))
+}
+
+// Update makes services the tunnel's only ones, as by [Tunnel.Add] and [Tunnel.Remove]. One that is unchanged
+// is not touched, and one that has changed is replaced under its URL. If any is faulty, nothing changes.
+//
+// It returns once all are online. One that the relay refuses is left out, and is in the error. If ctx ends first, the change still stands.
+func (t *Tunnel) Update(ctx context.Context, services ...Service) error {
+	converted, err := agentServices(services)
+	if err != nil {
+		return err
+	}
+	return t.agent.Update(ctx, converted)
+}

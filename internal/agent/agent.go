@@ -30,7 +30,9 @@ type Options struct {
 	// Home is hvym's own directory, and Secrets are the files that hold keys or
 	// passwords. A folder that would expose either is refused.
 	Home    string
-	Secrets []folder.Secret
+	Secrets func() []folder.Secret
+	// ReservedPorts are this process's own, such as the inspector's. No service that is added later may lead to one.
+	ReservedPorts []int
 	// Probe warns at the start of each target that does not answer.
 	Probe bool
 	// Inspector, if set, sees the requests that pass the protections.
@@ -43,6 +45,7 @@ type Inspector interface {
 	// SetURL says where a service is online, or with "" that it is not.
 	SetURL(service, url string)
 	SetShortURL(service, url string)
+	Remove(service string)
 }
 
 // A runFunc keeps a tunnel online until its context ends, or says why it cannot.
@@ -50,14 +53,19 @@ type runFunc func(context.Context) error
 
 // A Tunnel is a set of services that are kept online.
 type Tunnel struct {
+	client *client.Client
 	stop   context.CancelFunc
-	online chan struct{}
 	done   chan struct{}
 	err    error // once done is closed
 
+	changing sync.Mutex // guards builder
+	builder  *builder
+
 	mu              sync.Mutex
-	awaited         map[string]bool // the services that have yet to come online
+	awaited         map[string]chan error // by service; see expectLocked
+	online          map[string]bool
 	urls, shortURLs map[string]string
+	relay           string
 }
 
 // Start returns once every service is online. The tunnel then reconnects by
@@ -70,54 +78,49 @@ func Start(ctx context.Context, options Options, services []Service) (*Tunnel, e
 		return nil, err
 	}
 	t := &Tunnel{
-		online: make(chan struct{}), done: make(chan struct{}),
-		awaited: map[string]bool{}, urls: map[string]string{}, shortURLs: map[string]string{},
+		done: make(chan struct{}), builder: &builder{options: &options},
+		awaited: map[string]chan error{}, online: map[string]bool{}, urls: map[string]string{}, shortURLs: map[string]string{},
 	}
+	var outcomes []<-chan error
 	for _, service := range services {
-		t.awaited[service.Name] = true
+		outcomes = append(outcomes, t.expectLocked(service.Name))
 	}
 	options.Client.OnEvent = t.observer(options.Inspector, options.Client.OnEvent)
-
-	b := &builder{options: &options}
-	run, err := b.assemble(services)
+	run, err := t.assemble(services)
 	if err != nil {
-		b.close()
+		closeAll(options.Client.Services)
 		return nil, err
 	}
 	ctx, t.stop = context.WithCancel(ctx)
 	go func() {
 		defer close(t.done)
-		defer b.close()
+		defer closeAll(options.Client.Services) // the client has not, if it never ran
 		defer t.stop()
 		t.err = run(ctx)
 	}()
-	select {
-	case <-t.online:
-		return t, nil
-	case <-t.done:
-		return nil, cmp.Or(t.err, context.Cause(ctx))
+	for _, outcome := range outcomes {
+		select {
+		case <-outcome: // if another client holds this service, the others may still come online
+		case <-t.done:
+			return nil, cmp.Or(t.err, context.Cause(ctx))
+		}
 	}
+	return t, nil
 }
 
 // assemble returns the client's run, inside the features that the options ask for.
-func (b *builder) assemble(services []Service) (runFunc, error) {
-	options := b.options
-	delegated, err := applyDelegation(options, services)
-	if err != nil {
+func (t *Tunnel) assemble(services []Service) (run runFunc, err error) {
+	b, options := t.builder, t.builder.options
+	if b.delegated, err = applyDelegation(options); err != nil {
 		return nil, err
 	}
-	for _, service := range services {
-		backend, err := b.build(service, delegated)
-		if err != nil {
-			return nil, err
-		}
-		options.Client.Services = append(options.Client.Services, client.Service{Name: service.Name, Backend: backend})
-	}
-	run, err := newNamedClient(options.Client, options.Name)
-	if err != nil {
+	if options.Client.Services, err = b.buildAll(services, nil); err != nil {
 		return nil, err
 	}
-	return untilExpiry(delegated, afterInvite(options.Client, options.Invite, run)), nil
+	if t.client, run, err = newNamedClient(options.Client, options.Name); err != nil {
+		return nil, err
+	}
+	return untilExpiry(b.delegated, afterInvite(options.Client, options.Invite, run)), nil
 }
 
 // observer returns the function that handles each event. It records a URL before it calls
@@ -127,14 +130,16 @@ func (t *Tunnel) observer(inspector Inspector, report func(client.Event)) func(c
 		if inspector != nil {
 			tellInspector(inspector, e)
 		}
-		if e.Kind == client.Online || e.Kind == client.Named || e.Kind == client.Replaced {
-			t.recordURL(e)
+		if e.Kind != client.Request && e.Kind != client.Connect { // which are too many to take a lock for
+			t.record(e)
 		}
 		if report != nil {
 			report(e)
 		}
-		if e.Kind == client.Online || e.Kind == client.Replaced {
-			t.stopAwaiting(e.Service)
+		if e.Kind == client.Online || e.Kind == client.Replaced || e.Kind == client.Removed && e.Err != nil {
+			t.mu.Lock()
+			defer t.mu.Unlock()
+			t.settleLocked(e.Service, e.Err)
 		}
 	}
 }
@@ -147,33 +152,28 @@ func tellInspector(inspector Inspector, e client.Event) {
 		inspector.SetShortURL(e.Service, e.URL)
 	case client.Offline, client.Replaced:
 		inspector.SetURL(e.Service, "")
+	case client.Removed:
+		inspector.Remove(e.Service)
 	default:
 	}
 }
 
-func (t *Tunnel) recordURL(e client.Event) {
+func (t *Tunnel) record(e client.Event) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	switch {
-	case e.Kind == client.Named:
+	switch e.Kind {
+	case client.Online:
+		t.online[e.Service], t.relay = true, e.Relay
+		t.urls[e.Service] = cmp.Or(e.URL, e.Address+"/"+e.Service) // a private service has no URL
+	case client.Named:
 		t.shortURLs[e.Service] = e.URL
-	case e.Kind == client.Replaced:
+	case client.Offline:
+		delete(t.online, e.Service)
+	case client.Replaced, client.Removed:
+		delete(t.online, e.Service)
 		delete(t.urls, e.Service)
 		delete(t.shortURLs, e.Service)
-	case e.URL == "": // a private service
-		t.urls[e.Service] = e.Address + "/" + e.Service
 	default:
-		t.urls[e.Service] = e.URL
-	}
-}
-
-func (t *Tunnel) stopAwaiting(service string) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.awaited[service] {
-		if delete(t.awaited, service); len(t.awaited) == 0 {
-			close(t.online)
-		}
 	}
 }
 

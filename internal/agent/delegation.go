@@ -36,7 +36,7 @@ func (e *DelegationError) Error() string { return e.Err.Error() }
 func (e *DelegationError) Unwrap() error { return e.Err }
 
 // applyDelegation makes the client present options.Delegation. It returns nil if there is none.
-func applyDelegation(options *Options, services []Service) (*delegation.Delegation, error) {
+func applyDelegation(options *Options) (*delegation.Delegation, error) {
 	token := options.Delegation
 	if token == "" {
 		return nil, nil
@@ -51,15 +51,18 @@ func applyDelegation(options *Options, services []Service) (*delegation.Delegati
 	if own := options.Client.Key.Address(); own != d.Delegate {
 		return nil, &DelegationError{DelegationOtherKey, fmt.Errorf("the delegation is for the key %s, not %s", d.Delegate, own)}
 	}
-	for _, s := range services {
-		if !slices.Contains(d.Services, s.Name) {
-			return nil, &DelegationError{DelegationOtherService, fmt.Errorf("the delegation does not allow the service %s; it allows %q", s.Name, d.Services)}
-		}
-	}
 	// The owner has named the relay, so a fresh machine need not trust its first answer.
 	options.Client.RelayAddress = cmp.Or(options.Client.RelayAddress, d.Audience)
 	options.Client.Claims = func() []jwt.Claim { return []jwt.Claim{jwt.StringClaim(delegation.Claim, token)} }
 	return &d, nil
+}
+
+// checkDelegated refuses a service that d does not allow. d may be nil.
+func checkDelegated(d *delegation.Delegation, service string) error {
+	if d != nil && !slices.Contains(d.Services, service) {
+		return &DelegationError{DelegationOtherService, fmt.Errorf("the delegation does not allow the service %s; it allows %q", service, d.Services)}
+	}
+	return nil
 }
 
 // untilExpiry returns run, which ends with d even while the relay is out of reach. d may be nil.

@@ -41,11 +41,11 @@ type nameClaimer struct {
 	announced map[string]bool
 }
 
-// newNamedClient returns the run of a new client, which also claims name unless that is empty.
-func newNamedClient(options client.Options, name string) (runFunc, error) {
+// newNamedClient returns a new client and its run, which also claims name unless that is empty.
+func newNamedClient(options client.Options, name string) (*client.Client, runFunc, error) {
 	if name == "" {
 		c, err := client.New(options)
-		return c.Run, err
+		return c, c.Run, err
 	}
 	online := make(chan struct{})
 	n := &nameClaimer{
@@ -54,7 +54,7 @@ func newNamedClient(options client.Options, name string) (runFunc, error) {
 	}
 	options.OnEvent = n.report
 	c, err := client.New(options)
-	return func(ctx context.Context) error { return n.run(ctx, c, online) }, err
+	return c, func(ctx context.Context) error { return n.run(ctx, c, online) }, err
 }
 
 func (n *nameClaimer) run(ctx context.Context, c *client.Client, online <-chan struct{}) error {
@@ -177,6 +177,11 @@ func (n *nameClaimer) report(e client.Event) {
 		if n.held {
 			n.announce()
 		}
+		n.mu.Unlock()
+	}
+	if e.Kind == client.Removed || e.Kind == client.Replaced {
+		n.mu.Lock()
+		delete(n.announced, e.Service)
 		n.mu.Unlock()
 	}
 	if (e.Kind == client.Online || e.Kind == client.Offline) && n.refused.Load() {

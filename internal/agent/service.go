@@ -2,7 +2,10 @@ package agent
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
+	"slices"
+	"sync"
 
 	"heavymeta.art/hvym/internal/account/delegation"
 	"heavymeta.art/hvym/internal/agent/folder"
@@ -41,55 +44,107 @@ func (s Service) isHTTP() bool        { return s.Target.Scheme != target.TCP }
 func (s Service) isHTTPS() bool       { return s.Target.Scheme == target.HTTPS }
 func (s Service) hasHTTPTarget() bool { return s.isHTTP() && s.Dir == "" && s.Listener == nil }
 
-// A builder turns one tunnel's services into backends, and holds what they share.
-type builder struct {
-	options *Options
-	logins  map[Login]client.Adapter // services with the same login share one count of wrong guesses
-	folders []*folder.Folder
+// A backend is a service that is ready for the client to start.
+type backend struct {
+	*forward.Config
+	service   Service
+	folder    *folder.Folder // nil unless it serves one
+	inspector Inspector      // nil for none
 }
 
-// build returns the backend of s. delegated is nil unless the tunnel serves another key's URLs.
-func (b *builder) build(s Service, delegated *delegation.Delegation) (backend *forward.Config, err error) {
-	backend = &forward.Config{
-		Target: s.Target, HostHeader: s.HostHeader, RewriteOrigin: s.RewriteOrigin, Insecure: s.InsecureTarget, Probe: b.options.Probe,
+// Start adds the inspector only now, when the service is certain to run.
+func (b *backend) Start(name string, report func(client.Event)) client.Handler {
+	// Last, so that a stranger's requests are not kept, and a replay needs no password.
+	if b.inspector != nil && b.service.isHTTP() {
+		b.Adapters = append(b.Adapters, b.inspector.Adapter(name, b.Destination()))
+	}
+	return b.Config.Start(name, report)
+}
+
+// closeAll closes the folders of services. It may be repeated.
+func closeAll(services []client.Service) {
+	for _, service := range services {
+		if closeFolder := service.Backend.(*backend).OnClose; closeFolder != nil {
+			closeFolder()
+		}
+	}
+}
+
+// A builder turns one tunnel's services into backends, and holds what they share.
+type builder struct {
+	options   *Options
+	delegated *delegation.Delegation   // nil unless the tunnel serves another key's URLs
+	logins    map[Login]client.Adapter // services with the same login share one count of wrong guesses
+}
+
+// checkChange is Check for the services that a running tunnel is to have.
+func (b *builder) checkChange(services []Service) error {
+	options := *b.options
+	options.Name = "" // it has been claimed, and may well have no HTTP service for a while
+	for i, s := range services {
+		if slices.ContainsFunc(services[:i], named(s.Name)) {
+			return fmt.Errorf("the service %s is named twice", s.Name)
+		}
+		// Whatever the host, since any name may lead to this machine.
+		if s.Target.Port != 0 && slices.Contains(options.ReservedPorts, s.Target.Port) {
+			return fmt.Errorf("port %d is hvym's own, such as the inspector's, and must not be put online", s.Target.Port)
+		}
+	}
+	return Check(options, services)
+}
+
+// buildAll builds every one of services, or none. kept are the backends that will run beside them.
+func (b *builder) buildAll(services []Service, kept []*backend) (built []client.Service, err error) {
+	defer func() {
+		if err != nil {
+			closeAll(built)
+			built = nil
+		}
+	}()
+	maps.DeleteFunc(b.logins, func(login Login, _ client.Adapter) bool {
+		return !slices.ContainsFunc(kept, func(k *backend) bool { return k.service.BasicAuth == login })
+	})
+	all := slices.Clone(kept)
+	for _, s := range services {
+		next := &backend{service: s, inspector: b.options.Inspector, Config: &forward.Config{
+			Target: s.Target, HostHeader: s.HostHeader, RewriteOrigin: s.RewriteOrigin, Insecure: s.InsecureTarget, Probe: b.options.Probe,
+		}}
+		built, all = append(built, client.Service{Name: s.Name, Backend: next}), append(all, next)
+		if err := b.complete(next); err != nil {
+			return built, err
+		}
+	}
+	// A new service's password file may lie in a folder that is online already.
+	for _, each := range all {
+		if each.folder != nil && b.options.Secrets != nil {
+			if err := each.folder.Exclude(b.options.Secrets()); err != nil {
+				return built, fmt.Errorf("cannot serve %s: %w", each.folder, err)
+			}
+		}
+	}
+	return built, nil
+}
+
+// complete gives a backend its folder or listener, and its protection.
+func (b *builder) complete(next *backend) (err error) {
+	s := next.service
+	if err := checkDelegated(b.delegated, s.Name); err != nil {
+		return err
 	}
 	switch {
 	case s.Dir != "":
-		if backend.InProcess, err = b.openFolder(s.Dir); err != nil {
-			return nil, err
+		if next.folder, err = folder.Open(s.Dir, b.options.Home); err != nil {
+			return err
 		}
+		next.InProcess, next.OnClose = next.folder, sync.OnceFunc(func() { _ = next.folder.Close() })
 	case s.Listener != nil:
-		attachListener(backend, s.Listener)
+		attachListener(next.Config, s.Listener)
 	}
 	if !s.isHTTP() {
-		return backend, b.protectTCP(s, backend)
+		return b.protectTCP(s, next.Config)
 	}
-	if backend.Adapters, err = b.protectHTTP(s, delegated); err != nil {
-		return nil, err
-	}
-	// Last, so that a stranger's requests are not kept, and a replay needs no password.
-	if inspector := b.options.Inspector; inspector != nil {
-		backend.Adapters = append(backend.Adapters, inspector.Adapter(s.Name, backend.Destination()))
-	}
-	return backend, nil
-}
-
-func (b *builder) openFolder(dir string) (*folder.Folder, error) {
-	shared, err := folder.Open(dir, b.options.Home)
-	if err != nil {
-		return nil, err
-	}
-	b.folders = append(b.folders, shared)
-	if err := shared.Exclude(b.options.Secrets); err != nil {
-		return nil, fmt.Errorf("cannot serve %s: %w", shared, err)
-	}
-	return shared, nil
-}
-
-func (b *builder) close() {
-	for _, shared := range b.folders {
-		_ = shared.Close()
-	}
+	next.Adapters, err = b.protectHTTP(s, b.delegated)
+	return err
 }
 
 func (b *builder) protectTCP(s Service, backend *forward.Config) (err error) {

@@ -51,9 +51,10 @@ const (
 
 // The control messages of this layer, with the fields that each uses.
 const (
-	Welcome  = "welcome"  // relay: time, expires_in_ms, fleet
+	Welcome  = "welcome"  // relay: time, expires_in_ms, fleet, changes
 	Fleet    = "fleet"    // relay: fleet
 	Bind     = "bind"     // client: service, kind, instance, resume, connections
+	Unbind   = "unbind"   // client: service
 	Bound    = "bound"    // relay: service, kind, url
 	Unbound  = "unbound"  // relay: service, code, reason; a refused bind or a lost route
 	Warning  = "warning"  // relay: service, url, reason; visitors cannot reach a host of a route that is online
@@ -73,8 +74,10 @@ type Message struct {
 	Instance string `json:"instance,omitempty"`
 	Resume   bool   `json:"resume,omitempty"`
 	// Connections says that the client reads ConnectionHeader.
-	Connections bool   `json:"connections,omitempty"`
-	Token       string `json:"token,omitempty"`
+	Connections bool `json:"connections,omitempty"`
+	// Changes says that the relay lets a link unbind a service, bind one again, and renew with other services.
+	Changes bool   `json:"changes,omitempty"`
+	Token   string `json:"token,omitempty"`
 	// Fleet is the signed list of a fleet's members; see package roster.
 	Fleet string `json:"fleet,omitempty"`
 	// Time is the relay's clock, in Unix seconds. ExpiresIn is what is left of
@@ -89,7 +92,7 @@ type Message struct {
 func Decode(raw mux.Message) (Message, error) {
 	m := Message{Type: raw.Type}
 	switch raw.Type {
-	case Welcome, Fleet, Bind, Bound, Unbound, Warning, Renew, Renewed, Draining:
+	case Welcome, Fleet, Bind, Unbind, Bound, Unbound, Warning, Renew, Renewed, Draining:
 		if err := json.Unmarshal(raw.JSON, &m); err != nil {
 			return m, fmt.Errorf("%w: a malformed %s message", mux.ErrProtocol, raw.Type)
 		}

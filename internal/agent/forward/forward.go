@@ -42,6 +42,9 @@ type Config struct {
 	// Probe connects to Target once at the start, and warns if that fails.
 	Probe bool
 
+	// OnClose, if set, is called when the service has ended.
+	OnClose func()
+
 	// Adapters stand in front of an HTTP service, the first outermost.
 	Adapters []client.Adapter
 	// InProcess, if set, answers in place of an HTTP Target.
@@ -83,6 +86,7 @@ type forwarder struct {
 	answered        atomic.Bool    // the target has worked at least once
 	refusalWarnings rate.Sometimes // so that strangers cannot flood the output
 
+	stopped   atomic.Bool
 	stopProbe context.CancelFunc
 	probing   sync.WaitGroup
 }
@@ -128,10 +132,14 @@ func (f *forwarder) ServeStream(stream *mux.Stream, header tunnel.StreamHeader) 
 	}
 }
 
+func (f *forwarder) Stop() { f.stopped.Store(true) }
+
 func (f *forwarder) Close() {
 	if f.stopProbe != nil {
 		f.stopProbe()
 		f.probing.Wait()
 	}
-	f.transport.CloseIdleConnections()
+	if f.transport.CloseIdleConnections(); f.OnClose != nil {
+		f.OnClose()
+	}
 }

@@ -22,6 +22,10 @@ var (
 		Status: http.StatusBadGateway, Reason: "service_down",
 		Title: "The service is not answering", Advice: "The tunnel is online, but the service behind it cannot be reached. If it is yours, start it.",
 	}
+	pageRemoved = &page.Page{
+		Status: http.StatusServiceUnavailable, Reason: "tunnel_offline", RetryAfter: 1,
+		Title: "This tunnel is offline", Advice: "Its service has just been removed or changed.",
+	}
 	pageServiceFailed = &page.Page{
 		Status: http.StatusBadGateway, Reason: "service_failed",
 		Title: "The service gave no valid answer", Advice: "The tunnel is online, but the service behind it broke off. If it is yours, hvym's output says why.",
@@ -50,6 +54,9 @@ func WhyAbandoned(req *http.Request) error {
 // respondNatively answers a request from an hvym relay. Only such a relay can be
 // trusted to say which connection a request came on: others pass on what the visitor wrote.
 func (f *forwarder) respondNatively(req *http.Request) *http.Response {
+	if f.stopped.Load() { // the relay had kept this stream, and has yet to hear of the change
+		return pageRemoved.Response(req)
+	}
 	if id := req.Header[tunnel.ConnectionHeader]; len(id) == 1 {
 		req = httpproxy.WithOwner(req, id[0])
 	}

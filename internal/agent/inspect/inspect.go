@@ -52,15 +52,28 @@ func New() *Inspector {
 	return &Inspector{replays: make(chan struct{}, maxReplays), lastID: now, version: now}
 }
 
-// Adapter adds a service, and returns what captures its requests.
+// Adapter adds a service, in place of any of that name, and returns what captures its requests.
 func (in *Inspector) Adapter(name, target string) client.Adapter {
 	s := &service{name: name, target: target}
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.services = append(in.services, s)
+	in.services = append(slices.DeleteFunc(in.services, func(old *service) bool {
+		if old.name == name {
+			s.shortURL = old.shortURL
+		}
+		return old.name == name
+	}), s)
 	return func(req *http.Request, forward Forward) *http.Response {
 		return in.pass(in.begin(s, req, forward, 0), req, forward)
 	}
+}
+
+// Remove forgets a service. Its requests stay listed.
+func (in *Inspector) Remove(name string) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.services = slices.DeleteFunc(in.services, func(s *service) bool { return s.name == name })
+	in.notifyChange()
 }
 
 // SetURL says where a service is online, or with "" that it is not.

@@ -215,7 +215,7 @@ func (u *upOptions) addInternalOptions(inspector agent.Inspector) func(*agent.Op
 		u.relay.Protocol = tunnlerclient.ClientProtocol(u.protocol != protocolTunnlerPlain)
 	}
 	return func(options *agent.Options) {
-		options.Inspector, options.Secrets = inspector, u.app.SecretFiles
+		options.Inspector, options.Secrets = inspector, func() []folder.Secret { return u.app.SecretFiles }
 		options.Probe = !u.app.JSON // a program that embeds the client knows its services
 		options.Client.Protocol, options.Client.Locate = u.relay.Protocol, u.relay.Locate
 		u.relay.OnEvent = options.Client.OnEvent // for the locator's warnings

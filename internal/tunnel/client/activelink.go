@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
@@ -47,15 +49,23 @@ type activeLink struct {
 	// postponed has the services that the relay cannot take yet: true until their bind is sent again.
 	postponed map[string]bool
 	rebind    <-chan time.Time
+
+	unanswered map[string]int  // binds by service; only the answer to the last counts
+	changes    <-chan struct{} // nil until the welcome
+	canChange  bool
+	changeRate *rate.Limiter
 }
 
 // run binds the services and keeps the link. When it returns, the link may
 // still be finishing requests, and the client can already open the next.
 func (active *activeLink) run(ctx context.Context, bindDeadline <-chan struct{}) error {
 	c := active.client
+	c.current.Store(active.link)
 	err := active.serve(ctx, bindDeadline)
+	c.current.Store(nil)
+	c.services.fixed.Store(false)
 	active.link.StopResuming()
-	for _, service := range c.options.Services {
+	for _, service := range c.wanted {
 		if url, ok := active.online[service.Name]; ok && !active.suspended {
 			c.options.OnEvent(Event{Kind: Offline, Service: service.Name, URL: url, Err: err})
 		}
@@ -81,10 +91,9 @@ func (active *activeLink) awaitDrained() {
 
 func (active *activeLink) serve(ctx context.Context, bindDeadline <-chan struct{}) error {
 	c := active.client
-	for _, service := range c.options.Services {
-		if c.wanted[service.Name] {
-			active.bind(service.Name)
-		}
+	active.unanswered, active.changeRate = map[string]int{}, rate.NewLimiter(changesPerSecond, changeBurst)
+	for _, service := range c.wanted {
+		active.bind(service)
 	}
 	for {
 		if len(active.online)+len(active.postponed) == len(c.wanted) {
@@ -99,6 +108,8 @@ func (active *activeLink) serve(ctx context.Context, bindDeadline <-chan struct{
 			err = active.handle(raw)
 		case <-active.link.Changes():
 			active.reportSuspension()
+		case <-active.changes:
+			err = active.applyChanges(ctx)
 		case <-active.renewal:
 			err = active.renew()
 		case <-active.rebind:
@@ -115,11 +126,12 @@ func (active *activeLink) serve(ctx context.Context, bindDeadline <-chan struct{
 	}
 }
 
-func (active *activeLink) bind(service string) {
+func (active *activeLink) bind(s *runningService) {
 	c := active.client
+	active.unanswered[s.Name]++
 	_ = active.link.Send(tunnel.Message{
-		Type: tunnel.Bind, Service: service, Kind: c.handler(service).Kind(),
-		Instance: c.instance, Resume: c.wasOnline, Connections: true,
+		Type: tunnel.Bind, Service: s.Name, Kind: s.handler.Kind(),
+		Instance: c.instance, Resume: c.wasOnline && !s.isNew, Connections: true,
 	}) // a failure ends the link
 }
 
@@ -128,7 +140,7 @@ func (active *activeLink) bindPostponed() {
 	for service, due := range active.postponed {
 		if due {
 			active.postponed[service] = false
-			active.bind(service)
+			active.bind(active.client.wantedService(service))
 		}
 	}
 }
@@ -142,6 +154,10 @@ func (active *activeLink) handle(raw mux.Message) error {
 	case tunnel.Fleet:
 		active.updateFleet(m.Fleet)
 	case tunnel.Welcome:
+		// A link that opened with no service cannot gain one, but a new link then disturbs nothing.
+		c := active.client
+		active.changes, active.canChange = c.services.changed, m.Changes && len(c.wanted) > 0
+		c.services.fixed.Store(!m.Changes)
 		active.updateFleet(m.Fleet)
 		return active.planRenewal(m)
 	case tunnel.Renewed:
@@ -180,39 +196,53 @@ func (active *activeLink) renew() error {
 	return err
 }
 
+// answered returns the service that a bound or unbound is about, or nil if it has since been removed or bound again.
+func (active *activeLink) answered(service string) *runningService {
+	if active.unanswered[service]--; active.unanswered[service] > 0 {
+		return nil
+	}
+	delete(active.unanswered, service)
+	return active.client.wantedService(service)
+}
+
 func (active *activeLink) bound(m tunnel.Message) error {
-	c := active.client
-	if _, again := active.online[m.Service]; again || !c.wanted[m.Service] {
+	c, s := active.client, active.answered(m.Service)
+	if _, again := active.online[m.Service]; again || s == nil {
 		return nil
 	}
 	// A relay ignores what it does not know, so its reply must repeat what was asked.
-	if kind := c.handler(m.Service).Kind(); m.Kind != kind {
+	if kind := s.handler.Kind(); m.Kind != kind {
 		return tunnel.Refuse(tunnel.CodeUnsupported, "the relay did not bind %s as a %s service", m.Service, kind)
 	}
+	s.isNew = false
 	delete(active.postponed, m.Service)
 	active.online[m.Service] = m.URL
 	if m.Kind == tunnel.Private {
 		active.online[m.Service] = ""
 	}
-	c.options.OnEvent(active.onlineEvent(m.Service))
+	c.options.OnEvent(active.onlineEvent(s))
 	return nil
 }
 
-func (active *activeLink) onlineEvent(service string) Event {
+func (active *activeLink) onlineEvent(s *runningService) Event {
 	c := active.client
-	e := Event{Kind: Online, Service: service, URL: active.online[service], Relay: c.at.url.String(), RelayAddress: active.audience}
-	if c.handler(service).Kind() == tunnel.Private {
+	e := Event{Kind: Online, Service: s.Name, URL: active.online[s.Name], Relay: c.at.url.String(), RelayAddress: active.audience}
+	if s.handler.Kind() == tunnel.Private {
 		e.Address = c.options.Key.Address().String()
 	}
 	return e
 }
 
 func (active *activeLink) unbound(m tunnel.Message) error {
-	c := active.client
-	if !c.wanted[m.Service] {
+	c, s := active.client, active.answered(m.Service)
+	if s == nil {
 		return nil
 	}
 	refusal := &tunnel.Refusal{Code: m.Code, Reason: m.Reason}
+	if s.isNew && m.Code != tunnel.CodeUnavailable {
+		active.dropRefused(s, refusal)
+		return nil
+	}
 	if m.Code != tunnel.CodeReplaced {
 		err := fmt.Errorf("the relay refused the service %s: %w", m.Service, refusal)
 		if _, online := active.online[m.Service]; online || m.Code != tunnel.CodeUnavailable {
@@ -221,7 +251,7 @@ func (active *activeLink) unbound(m tunnel.Message) error {
 		return active.postpone(m.Service, err)
 	}
 	delete(active.postponed, m.Service)
-	delete(c.wanted, m.Service)
+	c.drop(s)
 	delete(active.online, m.Service)
 	c.options.OnEvent(Event{Kind: Replaced, Service: m.Service, Err: refusal})
 	if len(c.wanted) == 0 {

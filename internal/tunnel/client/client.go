@@ -2,6 +2,7 @@
 //
 // Start at [Client.Run], the retry loop. choose.go says which relay to try, connect.go
 // is one attempt to get a link, activelink.go keeps it, and service.go hands its streams to the services.
+// change.go adds and removes services while it runs.
 package client
 
 import (
@@ -12,11 +13,13 @@ import (
 	"errors"
 	"net/url"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/netx/backoff"
+	"heavymeta.art/hvym/internal/tunnel/mux"
 )
 
 const (
@@ -81,9 +84,11 @@ type Options struct {
 
 // A Client is one run of a tunnel's local end.
 type Client struct {
-	options  Options
-	instance string
-	handlers sync.Map // a Handler by service; every stream reads it
+	options       Options
+	instance      string
+	services      serviceTable
+	tokenServices atomic.Pointer[[]string] // the names of wanted, for tokens that other goroutines mint
+	current       atomic.Pointer[mux.Link] // the link that serves, if any
 
 	// Only Run and what it calls use these.
 	at            candidate // the relay being tried
@@ -92,13 +97,13 @@ type Client struct {
 	proved        map[RelayURL]identity.Address // the address that each of the user's relays has proved
 	last          identity.Address              // the relay of the latest link
 	attemptOnline bool                          // the latest attempt was online
-	wanted        map[string]bool               // services not lost to another client
+	wanted        []*runningService             // the services as the link knows them
 	wasOnline     bool
 
 	// halted is cancelled, by halt, to close every link at once.
-	halted context.Context
-	halt   context.CancelFunc
-	links  sync.WaitGroup
+	halted          context.Context
+	halt            context.CancelFunc
+	links, retiring sync.WaitGroup
 }
 
 // New checks options and returns a Client that is ready to Run.
@@ -127,7 +132,6 @@ func newClient(options Options) (*Client, error) {
 		instance: rand.Text(),
 		at:       candidate{url: options.Relay},
 		proved:   map[RelayURL]identity.Address{},
-		wanted:   map[string]bool{},
 	}
 	if options.Locate == nil && options.NeedsLocator() {
 		return nil, errors.New("the relay is named by its address, and there is no registry in which to find it; give its URL")
@@ -138,6 +142,8 @@ func newClient(options Options) (*Client, error) {
 	if err := c.checkCredentials(); err != nil {
 		return nil, err
 	}
+	c.services.changed = make(chan struct{}, 1)
+	c.tokenServices.Store(new([]string))
 	c.halted, c.halt = context.WithCancel(context.Background())
 	return c, nil
 }
@@ -148,9 +154,11 @@ func (c *Client) Run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	context.AfterFunc(c.halted, cancel)
+	c.services.mu.Lock()
 	for _, service := range c.options.Services {
-		c.addService(service)
+		c.services.list = append(c.services.list, c.startService(service, false))
 	}
+	c.services.mu.Unlock()
 	defer c.finish()
 
 	var drained identity.Address
@@ -189,7 +197,7 @@ func (c *Client) finish() {
 	c.links.Wait()
 	deadline.Stop()
 	c.halt()
-	c.closeHandlers()
+	c.closeServices()
 }
 
 // Close makes Run return at once, cutting any request in progress.

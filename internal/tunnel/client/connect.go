@@ -28,6 +28,7 @@ const (
 
 // attempt gets one link and keeps it. It returns why the link is of no more use.
 func (c *Client) attempt(ctx context.Context) error {
+	c.adoptChanges()
 	if err := c.locate(ctx); err != nil {
 		return err
 	}

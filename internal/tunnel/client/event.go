@@ -15,6 +15,7 @@ const (
 	Named     EventKind = "named"     // Service, URL: the URL under the short name, once; package agent reports it
 	Offline   EventKind = "offline"   // Service, URL, Err; Err is nil when the client is stopping
 	Replaced  EventKind = "replaced"  // Service, Err: another client has the route, for good
+	Removed   EventKind = "removed"   // Service: it was removed while running; Err if the relay refused it
 	Retrying  EventKind = "retrying"  // Err, Duration: the wait before the next attempt
 	Pinned    EventKind = "pinned"    // Address: the relay's or its fleet's, on first use
 	Request   EventKind = "request"   // Service, Visitor, Method, Path, Status, Duration

@@ -58,13 +58,13 @@ func (a *Attempt) Open(ctx context.Context, handshake func(*websocket.Conn) erro
 // Responder returns what answers the visitors of one of the client's HTTP
 // services. Its answers pass through adapt before they are reported.
 func (a *Attempt) Responder(service string, adapt Adapter) func(*http.Request) *http.Response {
-	handler := a.client.handler(service).(HTTPHandler)
+	handler := a.client.services.find(service).handler.(HTTPHandler)
 	return func(req *http.Request) *http.Response { return handler.Respond(req, adapt) }
 }
 
 // LocalPort returns the port of one of the client's HTTP services, or zero if it has none.
 func (a *Attempt) LocalPort(service string) int {
-	return a.client.handler(service).(HTTPHandler).LocalPort()
+	return a.client.services.find(service).handler.(HTTPHandler).LocalPort()
 }
 
 // Linger runs finish in the background, to let open requests end. Run waits

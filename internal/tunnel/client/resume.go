@@ -154,12 +154,12 @@ func (active *activeLink) reportSuspension() {
 	}
 	options := &active.client.options
 	active.suspended = cause != nil
-	for _, service := range options.Services {
+	for _, service := range active.client.wanted {
 		switch url, online := active.online[service.Name]; {
 		case online && active.suspended:
 			options.OnEvent(Event{Kind: Offline, Service: service.Name, URL: url, Err: cause})
 		case online:
-			options.OnEvent(active.onlineEvent(service.Name))
+			options.OnEvent(active.onlineEvent(service))
 		}
 	}
 	if active.suspended && len(active.online) > 0 && active.link.Streams() > 0 {

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 
@@ -27,7 +28,9 @@ type Handler interface {
 	Kind() tunnel.Kind
 	// ServeStream serves one stream to its end. It is called concurrently.
 	ServeStream(*mux.Stream, tunnel.StreamHeader)
-	// Close is called once, after the last link has ended.
+	// Stop is called if the service is removed. Streams that are open must take no further request.
+	Stop()
+	// Close is called once, after the service's last stream has been ended.
 	Close()
 }
 
@@ -58,30 +61,13 @@ func checkServices(services []Service) error {
 	return nil
 }
 
-// addService starts a service's handler, and has each link bind it from now on.
-func (c *Client) addService(service Service) {
-	c.handlers.Store(service.Name, service.Backend.Start(service.Name, c.options.OnEvent))
-	c.wanted[service.Name] = true
-}
-
-// handler returns nil for a service that the client does not have.
-func (c *Client) handler(service string) Handler {
-	found, _ := c.handlers.Load(service)
-	handler, _ := found.(Handler)
-	return handler
-}
-
-func (c *Client) closeHandlers() {
-	for _, handler := range c.handlers.Range {
-		handler.(Handler).Close()
-	}
-}
-
 // serveStream hands a stream to the service that it names.
 func (c *Client) serveStream(stream *mux.Stream) {
 	defer stream.Close()
 	header, err := tunnel.ReadStreamHeader(stream)
-	if handler := c.handler(header.Service); err == nil && handler != nil && handler.Kind() == header.Kind {
-		handler.ServeStream(stream, header)
+	if s := c.services.find(header.Service); err == nil && s != nil && s.handler.Kind() == header.Kind {
+		defer context.AfterFunc(s.over, func() { _ = stream.Close() })()
+		stream.CountInto(&s.traffic)
+		s.handler.ServeStream(stream, header)
 	}
 }

@@ -28,11 +28,19 @@ func (c *Client) checkCredentials() error {
 			return ErrTokenInClear
 		}
 	}
+	return c.checkTokenNames(c.options.Services)
+}
+
+// checkTokenNames refuses a service that the bearer token, if there is one, does not name.
+func (c *Client) checkTokenNames(services []Service) error {
+	if c.options.Token == "" {
+		return nil
+	}
 	token, err := jwt.PeekTunnel(c.options.Token)
 	if err != nil {
 		return err
 	}
-	for _, service := range c.options.Services {
+	for _, service := range services {
 		if !slices.Contains(token.Services, service.Name) {
 			return fmt.Errorf("the token does not name the service %s; it names %q", service.Name, token.Services)
 		}
@@ -76,10 +84,7 @@ func (active *activeLink) checkAudience(ctx context.Context) error {
 // mint returns a token that only this link can use.
 func (active *activeLink) mint() (string, error) {
 	options := &active.client.options
-	services := make([]string, len(options.Services))
-	for i, service := range options.Services {
-		services[i] = service.Name
-	}
+	services := *active.client.tokenServices.Load()
 	claims := []jwt.Claim{active.proof.Claim()}
 	if options.Claims != nil {
 		claims = append(claims, options.Claims()...)

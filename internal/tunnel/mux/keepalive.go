@@ -22,6 +22,7 @@ const (
 type keepalive struct {
 	received, sentControl atomic.Bool  // since the last tick
 	roundTrip             atomic.Int64 // the shortest seen, since longer ones include time in queues
+	latest                atomic.Int64
 
 	mu                                sync.Mutex
 	timer                             *time.Timer
@@ -103,6 +104,7 @@ func (k *keepalive) recordPong() bool {
 	}
 	k.unanswered--
 	sample := max(1, int64(time.Since(k.pingSent)))
+	k.latest.Store(sample)
 	if shortest := k.roundTrip.Load(); shortest == 0 || sample < shortest {
 		k.roundTrip.Store(sample)
 	}
@@ -121,3 +123,6 @@ func (k *keepalive) stop() {
 
 // RoundTrip returns the shortest round trip seen on the link, or zero before the first.
 func (l *Link) RoundTrip() time.Duration { return time.Duration(l.keepalive.roundTrip.Load()) }
+
+// LatestRoundTrip returns the round trip of the last ping, time in queues included, or zero before the first.
+func (l *Link) LatestRoundTrip() time.Duration { return time.Duration(l.keepalive.latest.Load()) }

@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/yamux"
@@ -29,6 +30,7 @@ type Stream struct {
 	link     *Link
 	id       uint32
 	incoming bool
+	traffic  *Traffic      // nil unless it is counted
 	raw      *yamux.Stream // set before the stream is handed out
 
 	ctx      context.Context
@@ -72,6 +74,12 @@ func newStream(l *Link, id uint32, incoming bool) *Stream {
 	return s
 }
 
+// Traffic counts the bytes of any number of streams.
+type Traffic struct{ Read, Written atomic.Int64 }
+
+// CountInto adds the stream's further bytes to traffic. Call it before other goroutines use the stream.
+func (s *Stream) CountInto(traffic *Traffic) { s.traffic = traffic }
+
 // Context is cancelled when the stream is closed or aborted, or its link ends.
 func (s *Stream) Context() context.Context { return s.ctx }
 
@@ -83,6 +91,9 @@ func (s *Stream) Read(p []byte) (int, error) {
 		s.lastRead += n
 		s.mu.Unlock()
 		if n > 0 {
+			if s.traffic != nil {
+				s.traffic.Read.Add(int64(n))
+			}
 			return n, nil
 		}
 		switch {
@@ -151,7 +162,9 @@ func (s *Stream) Write(p []byte) (int, error) {
 		if s.placement.position, err = ln.sendData(s.id, p[written:written+n]); err != nil {
 			return written, err
 		}
-		written += n
+		if written += n; s.traffic != nil {
+			s.traffic.Written.Add(int64(n))
+		}
 	}
 	return written, nil
 }

@@ -52,9 +52,10 @@ type Client struct {
 	// Account is set by Relay.Register. A backend reports its transfers there.
 	Account Account
 
-	relay *Relay
-	peer  Peer
-	since time.Time
+	services []string // those of the latest token; only the goroutine that binds uses it
+	relay    *Relay
+	peer     Peer
+	since    time.Time
 }
 
 // clients are the connections that a relay holds.
@@ -67,7 +68,7 @@ type clients struct {
 
 // Register adds a client, whose connection is peer, if the limits allow it. The caller must call Unregister when the connection has ended.
 func (r *Relay) Register(s *Client, peer Peer) *tunnel.Refusal {
-	s.relay, s.peer, s.since = r, peer, time.Now()
+	s.relay, s.peer, s.since, s.services = r, peer, time.Now(), s.Grant.Services
 	r.clients.mu.Lock()
 	refusal := r.roomFor(s.Grant)
 	if refusal == nil && !r.sourceLinks.Enter("", s.Source) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"maps"
 	"math"
 	"net/netip"
 	"slices"
@@ -118,6 +119,8 @@ func (s *clientLink) receive() *tunnel.Refusal {
 			if bound := s.answerBind(m); bound != nil {
 				s.refreshWarnings(bound)
 			}
+		case tunnel.Unbind:
+			s.unbind(m.Service)
 		case tunnel.Renew:
 			if refusal := s.renew(m.Token); refusal != nil {
 				return refusal
@@ -148,7 +151,7 @@ func (s *clientLink) serveStream(stream *mux.Stream) {
 
 // confirm tells the client how long its grant lasts, and ends the link then.
 func (s *clientLink) confirm(kind string) {
-	m := tunnel.Message{Type: kind, Time: time.Now().Unix()}
+	m := tunnel.Message{Type: kind, Time: time.Now().Unix(), Changes: kind == tunnel.Welcome}
 	if fleet := s.relay.options.Fleet; fleet != nil && kind == tunnel.Welcome {
 		m.Fleet = fleet.List()
 	}
@@ -168,9 +171,12 @@ func (s *clientLink) renew(token string) *tunnel.Refusal {
 		return refusal
 	case !first.Proven():
 		return tunnel.Refuse(tunnel.CodeProof, "a link that a bearer token opened cannot be renewed")
-	case next.Address != first.Address || next.Signer != first.Signer || next.Guest != first.Guest || !bytes.Equal(next.proofKey, first.proofKey) || !slices.Equal(next.Services, first.Services):
-		return tunnel.Refuse(tunnel.CodeProof, "a renewal must keep the link's key, connection key and services")
+	case next.Address != first.Address || next.Signer != first.Signer || next.Guest != first.Guest || !bytes.Equal(next.proofKey, first.proofKey):
+		return tunnel.Refuse(tunnel.CodeProof, "a renewal must keep the link's key and connection key")
+	case len(first.Services) == 0 && len(next.Services) > 0, !s.bindsOnly(next.Services): // limits and kicks tell links apart by the first
+		return tunnel.Refuse(tunnel.CodeProof, "a renewal must name the link's bound services, and cannot give services to a link that had none")
 	}
+	s.client.services = next.Services
 	s.expires = next.Expires
 	s.confirm(tunnel.Renewed)
 	return nil
@@ -192,19 +198,19 @@ func (s *clientLink) answerBind(m tunnel.Message) *Binding {
 }
 
 func (s *clientLink) bind(m tunnel.Message) (string, *tunnel.Refusal) {
-	switch {
-	case s.bound[m.Service] != nil:
-		return "", tunnel.Refuse(tunnel.CodeProtocol, "the service %s is already bound on this link", m.Service)
-	case s.draining:
+	if s.draining {
 		return "", tunnel.Refuse(tunnel.CodeUnavailable, "the link is closing")
 	}
 	backend := newLinkBackend(s, m.Service)
 	backend.binding = &Binding{
 		Service: m.Service, Kind: m.Kind, Backend: backend, Instance: m.Instance, Resume: m.Resume, Connections: m.Connections,
-		Replaced: func() { s.lose(m.Service) }, EndIfSuspended: s.endIfSuspended,
+		Replaced: func() { s.lose(backend) }, EndIfSuspended: s.endIfSuspended,
 	}
 	url, refusal := s.client.Bind(backend.binding)
 	if refusal == nil {
+		if old := s.bound[m.Service]; old != nil {
+			old.Close()
+		}
 		s.bound[m.Service] = backend
 		if m.Kind == tunnel.TCP { // its port closes with the link, and visitors would be refused instead of waiting
 			s.link.SetIdleWindow(s.relay.options.Limits.ReconnectWait)
@@ -213,11 +219,29 @@ func (s *clientLink) bind(m tunnel.Message) (string, *tunnel.Refusal) {
 	return url, refusal
 }
 
-// lose tells the client that another has taken a service's route. Requests in progress go on.
-func (s *clientLink) lose(service string) {
+// unbind takes one route offline. Requests in progress go on.
+func (s *clientLink) unbind(service string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if backend := s.bound[service]; backend != nil {
+		delete(s.bound, service)
+		s.client.Unbind(backend.binding, false)
+		backend.Close()
+	}
+}
+
+// bindsOnly reports whether each of the link's routes is for one of services.
+func (s *clientLink) bindsOnly(services []string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return !slices.ContainsFunc(slices.Collect(maps.Keys(s.bound)), func(bound string) bool { return !slices.Contains(services, bound) })
+}
+
+// lose tells the client that another has taken a service's route. Requests in progress go on.
+func (s *clientLink) lose(backend *linkBackend) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if service := backend.service; s.bound[service] == backend {
 		delete(s.bound, service)
 		backend.Close()
 		_ = s.link.Send(tunnel.Message{Type: tunnel.Unbound, Service: service, Code: tunnel.CodeReplaced, Reason: "a newer client took this route over"})

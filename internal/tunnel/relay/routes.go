@@ -170,7 +170,7 @@ func (s *Client) mayBind(b *Binding) *tunnel.Refusal {
 		return tunnel.Refuse(tunnel.CodeProtocol, "%v", err)
 	}
 	switch offered := s.relay.options.Services; {
-	case !slices.Contains(s.Grant.Services, b.Service):
+	case !slices.Contains(s.services, b.Service):
 		return tunnel.Refuse(tunnel.CodeForbidden, "the token does not name the service %s", b.Service)
 	case len(offered) > 0 && !slices.Contains(offered, b.Service):
 		return tunnel.Refuse(tunnel.CodeUnsupported, "this relay carries only the services %q", offered)
