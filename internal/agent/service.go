@@ -79,6 +79,9 @@ type builder struct {
 
 // checkChange is Check for the services that a running tunnel is to have.
 func (b *builder) checkChange(services []Service) error {
+	if len(services) == 0 {
+		return nil
+	}
 	options := *b.options
 	options.Name = "" // it has been claimed, and may well have no HTTP service for a while
 	for i, s := range services {

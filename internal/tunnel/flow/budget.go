@@ -6,6 +6,7 @@ import "sync"
 // concurrent use.
 type Budget struct {
 	parent *Budget
+	size   int
 
 	mu   sync.Mutex
 	free int
@@ -14,7 +15,7 @@ type Budget struct {
 // NewBudget returns a budget of size bytes. What is taken from it is also
 // taken from parent, unless parent is nil.
 func NewBudget(size int, parent *Budget) *Budget {
-	return &Budget{parent: parent, free: size}
+	return &Budget{parent: parent, size: size, free: size}
 }
 
 // Free returns the bytes that no window holds.
@@ -23,6 +24,9 @@ func (b *Budget) Free() int {
 	defer b.mu.Unlock()
 	return b.free
 }
+
+// usedByOthers returns how much is taken, apart from the held bytes of the caller.
+func (b *Budget) usedByOthers(held int) int { return b.size - b.Free() - held }
 
 // Take returns how many more bytes, up to want, a window gets that already has held bytes of the budget. No window
 // may hold more than remains free, so early streams cannot leave later ones with nothing.

@@ -21,8 +21,6 @@ const (
 	growWithin   = 4
 	shrinkBeyond = 8
 
-	// While it grows, a window gains growthFactor bytes for each that is read, so one step at most doubles it.
-	growthFactor = 4
 	// maxUngranted keeps a large window nearly all in flight.
 	maxUngranted = 1 << 20
 
@@ -95,7 +93,7 @@ func (w *Window) Grant(now time.Time, roundTrip time.Duration) int {
 	change := 0
 	switch {
 	case timeToDrain < growWithin*float64(roundTrip):
-		change = w.budget.Take(growthFactor*w.drained, w.size-Initial)
+		change = w.budget.Take(w.growthFactor()*w.drained, w.size-Initial)
 	case timeToDrain > shrinkBeyond*float64(roundTrip):
 		change = -min(w.drained/2, w.size-Initial)
 		w.budget.Give(-change)
@@ -103,6 +101,15 @@ func (w *Window) Grant(now time.Time, roundTrip time.Duration) int {
 	w.size += change
 	change, w.withheld = change+w.withheld, 0
 	return w.regrant(change, now)
+}
+
+// growthFactor is how many bytes a growing window gains for each that is read. Windows grow
+// faster while the budget is hardly used, as by one download, than when many streams compete for it.
+func (w *Window) growthFactor() int {
+	if w.budget.usedByOthers(w.size-Initial) < Initial {
+		return 4
+	}
+	return 2
 }
 
 // regrant turns what was drained, and extra, into credit.
