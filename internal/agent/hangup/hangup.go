@@ -20,17 +20,17 @@ const (
 // Watch handles SIGHUP until stop is called. A hang-up calls cleanUp, and then ends the process by that
 // signal, as if it were not handled. Any other SIGHUP calls reload, which must not block.
 //
-// If reload is nil, every SIGHUP is a hang-up. Under nohup none is.
+// If reload is nil, every SIGHUP is a hang-up. Under nohup a hang-up does nothing.
 func Watch(reload, cleanUp func()) (stop func()) {
 	nohup := signal.Ignored(syscall.SIGHUP)
 	if nohup && reload == nil {
 		return func() {}
 	}
-	hadTerminal := !nohup && reload != nil && hasTerminal()
+	attached := reload != nil && hasTerminal()
 	signals, stopped := make(chan os.Signal, 1), make(chan struct{})
 	signal.Notify(signals, syscall.SIGHUP)
 	go func() {
-		if !awaitHangup(signals, stopped, hadTerminal, reload) {
+		if !awaitHangup(signals, stopped, attached, nohup, reload) {
 			return
 		}
 		cleanUp()
@@ -47,8 +47,9 @@ func Watch(reload, cleanUp func()) (stop func()) {
 	}
 }
 
-// awaitHangup returns true at a hang-up, and false once stopped is closed.
-func awaitHangup(signals <-chan os.Signal, stopped <-chan struct{}, attached bool, reload func()) bool {
+// awaitHangup returns true at a hang-up unless nohup is set, and false once stopped is closed.
+// attached says whether there is a terminal to lose.
+func awaitHangup(signals <-chan os.Signal, stopped <-chan struct{}, attached, nohup bool, reload func()) bool {
 	var signalledAt, detachedAt time.Time
 	for {
 		var check <-chan time.Time
@@ -66,10 +67,10 @@ func awaitHangup(signals <-chan os.Signal, stopped <-chan struct{}, attached boo
 		if attached && !hasTerminal() {
 			attached, detachedAt = false, time.Now()
 		}
-		switch {
-		case signalled && reload == nil, time.Since(signalledAt) < sameEvent && time.Since(detachedAt) < sameEvent:
+		hungUp := signalled && reload == nil || time.Since(signalledAt) < sameEvent && time.Since(detachedAt) < sameEvent
+		if hungUp && !nohup {
 			return true
-		case signalled:
+		} else if signalled && !hungUp {
 			reload()
 		}
 	}

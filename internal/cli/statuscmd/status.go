@@ -105,7 +105,7 @@ func heading(client control.Client) string {
 		parts[1] = "built-in relay"
 	}
 	if s.LatencyMS > 0 {
-		parts = append(parts, fmt.Sprintf("latency %.1f ms", s.LatencyMS))
+		parts = append(parts, fmt.Sprintf("latency %.2f ms", s.LatencyMS))
 	}
 	parts = append(parts, fmt.Sprintf("running for %v", time.Since(s.StartedAt).Round(time.Second)))
 	if s.Inspector != "" {

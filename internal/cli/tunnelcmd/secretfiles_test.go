@@ -14,7 +14,7 @@ func TestTunnelUpReadsFilesOnlyAsSecrets(t *testing.T) {
 	if err != nil || len(names) == 0 {
 		t.Fatalf("found %q (%v)", names, err)
 	}
-	for _, name := range append(names, "../tokenio/input.go", "../relayflags/invite.go", "../relayflags/flags.go") {
+	for _, name := range append(names, "../tokenio/credentials.go", "../relayflags/invite.go", "../relayflags/flags.go") {
 		source, err := os.ReadFile(name)
 		if err != nil {
 			t.Fatal(err)

@@ -173,6 +173,7 @@ func (u *upOptions) run(cmd *cobra.Command) (err error) {
 			defer stop()
 			stdin.Serve(ctx, running, display.reply)
 		}()
+		control.AfterReaderCloses(a.Stdout.W, stop)
 	}
 	defer stop() // before the waits for pending requests, which it ends
 

@@ -149,6 +149,7 @@ func TestControlStdinTakesCredentials(t *testing.T) {
 		if get(t, started.Services[0].URL).want(t, http.StatusOK, "web"); started.Address != address {
 			t.Errorf("got the address %s, want %s", started.Address, address)
 		}
+		c.call(t, "", "remove", `"name":%q`, defaultService) // the last one
 		check(t, c.stdin.Close())
 		c.wantExit(t, 0)
 	}

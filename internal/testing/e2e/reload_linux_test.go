@@ -7,6 +7,7 @@ import (
 
 func TestSIGHUPReloadsOnATerminalUntilThatCloses(t *testing.T) {
 	t.Parallel()
+	undoNohup()
 	me, target := newUser(t), serveHTTP(t, say("hello"))
 	protected := tunnelEntry("a", target, `basic-auth = "ann"`)
 	me.saveInHome(t, "config.toml", protected)

@@ -9,8 +9,10 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 
@@ -40,6 +42,13 @@ func (u user) wantNoSockets(t *testing.T) {
 		t.Errorf("left %v (%v)", left, err)
 	}
 }
+
+// undoNohup keeps the processes that a test starts from inheriting an ignored SIGHUP.
+var undoNohup = sync.OnceFunc(func() {
+	if signal.Ignored(syscall.SIGHUP) {
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+	}
+})
 
 func (p *process) wantDeathByHangup(t *testing.T) {
 	t.Helper()
@@ -110,6 +119,7 @@ func TestOnlyChoosesEntriesAlsoOnReload(t *testing.T) {
 
 func TestSIGHUPEndsAClientOfFlagsUnlessUnderNohup(t *testing.T) {
 	t.Parallel()
+	undoNohup()
 	me, target := newUser(t), serveHTTP(t, say("hello"))
 	p := me.up(t, "--port", target)
 	p.online(t, defaultService)
