@@ -80,7 +80,7 @@ type builder struct {
 // checkChange is Check for the services that a running tunnel is to have.
 func (b *builder) checkChange(services []Service) error {
 	if len(services) == 0 {
-		return nil // only a start needs one
+		return nil
 	}
 	if len(services) == 0 {
 		return nil

@@ -94,7 +94,8 @@ func (r *runningClient) secretFiles() []folder.Secret {
 
 // Status describes the client.
 func (r *runningClient) Status() control.Status {
-	current, state := hvym.Status{}, control.StateOffline
+	var current hvym.Status
+	state := control.StateOffline
 	if isClosed(r.ready) {
 		current = r.tunnel.Status()
 	} else {
