@@ -8,6 +8,8 @@ from support import PATIENCE, Events, is_served, visit
 import hvym_tunnel
 from hvym_tunnel import _events
 
+PIPE_SIZE = 65536
+
 
 def test_callbacks_run_in_order_on_one_thread_and_may_raise(relay, port, caplog):
     events, threads = Events(), set()
@@ -53,25 +55,28 @@ def test_a_stuck_callback_blocks_no_pipe_and_the_queue_is_bounded(relay, port, m
         events(event)
 
     with hvym_tunnel.forward(port, relay=relay.url, log_requests=True, on_event=stuck) as tunnel:
-        for _ in range(200):  # several times what a pipe holds
+        for _ in range(200):
             visit(tunnel.url + "/" + "a" * 2000)
         assert is_served(tunnel.add("api", port).url)
         tunnel.stop()
         tunnel.wait(PATIENCE)
         release.set()
     events.until("closed")
+    request = next(event for event in events.seen if event.kind == "request")
+    assert 200 * len(request.fields["path"]) > 2 * PIPE_SIZE
     assert len(events.seen) <= 22  # the queue, the one that was stuck, and the notice
     assert sum(event.fields["count"] for event in events.seen if event.kind == "dropped") > 150
     assert ("online", "api") in [(event.kind, event.service) for event in events.seen]
 
 
 def test_much_on_stderr_blocks_nothing(relay, port, monkeypatch):
-    for number in range(500):  # hvym warns of each, in over 64 KiB together
+    for number in range(500):  # hvym warns of each
         monkeypatch.setenv(f"HVYM_UNKNOWN_{number}_{'X' * 100}", "1")
     events = Events()
     with hvym_tunnel.forward(port, relay=relay.url, on_event=events) as tunnel:
         assert is_served(tunnel.url)
-        assert "HVYM_UNKNOWN_" in events.until("message").reason
+    events.until("closed")
+    assert sum(len(event.reason) for event in events.seen if event.kind == "message") > PIPE_SIZE
 
 
 def test_a_coroutine_function_is_refused(port):

@@ -48,7 +48,7 @@ class ReplacedError(Error):
 
 
 class TimedOutError(Error):
-    """A call's `timeout` has passed."""
+    """A call's `timeout` has passed, or hvym's own limit of 30 s for a change."""
 
 
 class ProcessError(Error):
@@ -68,6 +68,8 @@ _CODES: dict[type[Error], str] = {
     ConflictError: "conflict",
     NotFoundError: "not_found",
     ReplacedError: "replaced",
+    TimedOutError: "timeout",
+    ClosedError: "stopping",
 }
 _CLASSES = {code: kind for kind, codes in _CODES.items() for code in codes.split()}
 

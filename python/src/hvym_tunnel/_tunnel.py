@@ -61,10 +61,11 @@ class Tunnel:
         self._online: Future[None] = Future()
         self._ended: Future[Error | None] = Future()
 
-        self._lock = threading.Lock()  # keeps a change to the next three, and its event, in order
+        self._lock = threading.Lock()  # keeps a change to the next four, and its event, in order
         self._state: State = "connecting"
         self._urls: dict[str, str] = {}  # replaced and never changed, so that reading needs no lock
-        self._last_failure = ""
+        self._lost_link = False  # as the events say, which can overtake the reply to the start
+        self._last_failure = ""  # why the link is down; empty while it is up
 
         self._channel = Channel(launch)
         try:
@@ -227,8 +228,9 @@ class Tunnel:
             self._online.set_exception(error)
             return
         with self._lock:
-            self._urls = {service.name: service.url for service in parse_status(reply.result()).services}
-            self._state, self._last_failure = "online", ""
+            first = {service.name: service.url for service in parse_status(reply.result()).services}
+            self._urls = {**first, **self._urls}
+            self._state = "offline" if self._lost_link else "online"
             self._dispatcher.put(Event("ready", self._state, self, url=next(iter(self._urls.values()), "")))
         self._online.set_result(None)
 
@@ -237,8 +239,10 @@ class Tunnel:
         service, url, reason = (message.get(name, "") for name in ("service", "url", "reason"))
         with self._lock:
             # "offline" with no reason means that hvym is stopping, and "closed" follows.
-            if self._state != "connecting" and (kind == "online" or (kind == "offline" and reason)):
-                self._state = kind
+            if kind == "online" or (kind == "offline" and reason):
+                self._lost_link = kind == "offline"
+                if self._state != "connecting":
+                    self._state = kind
             if kind in ("online", "offline", "retrying"):
                 self._last_failure = reason
             # Another relay, or another TCP port, changes a URL.
