@@ -3,12 +3,15 @@
 package e2e
 
 import (
+	"errors"
 	"net/http"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 
 	"heavymeta.art/hvym/internal/server/fleet"
+	"heavymeta.art/hvym/internal/testing/netsim"
 )
 
 // delegate returns the file of a new delegation.
@@ -60,6 +63,27 @@ func TestDelegateServesUntilRevokedBannedOrExpired(t *testing.T) {
 	wantEnding(t, tunnel, "banned")
 	owner.run(t, "relay", "unban", jobAddress, "--relay", r.url)
 	wantEnding(t, up(job, owner.delegate(t, jobAddress, r.address, "--ttl", "2s")), "the delegation expired")
+}
+
+func TestRevokingADelegationEndsItsSuspendedLink(t *testing.T) {
+	t.Parallel()
+	owner, job := newUser(t), newUser(t)
+	r := newUser(t).serve(t, 0, "--allow", owner.newKey(t), "--tcp-ports", strconv.Itoa(reservePorts(t, 1)), "--resume-window", "1h")
+	file, network := owner.delegate(t, job.newKey(t), r.address), startNetwork(t, hostOf(t, r.url), netsim.Options{})
+	up := job.up(t, "--relay", "http://"+network.Addr(), "--port", "tcp://"+serveTCP(t, echo), "--delegation", file)
+	conn := dial(t, up.online(t, defaultService))
+	network.Cut()
+	conn.wantEcho(t, "a delegate can resume")
+
+	check(t, network.Close())
+	eventually(t, func() error {
+		if log := r.output(); strings.LastIndex(log, "link suspended") <= strings.LastIndex(log, "link resumed") {
+			return errors.New("the link is not suspended")
+		}
+		return nil
+	})
+	owner.run(t, "auth", "revoke", file, "--relay", r.url)
+	wantBroken(t, conn)
 }
 
 func TestRevocationCrossesAFleet(t *testing.T) {

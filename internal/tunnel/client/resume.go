@@ -64,17 +64,17 @@ func (d *redialer) connectLane(ctx context.Context, link *mux.Link, lane int) er
 	if lane != 0 {
 		return err // if the link is gone, its main lane finds out
 	}
-	if d.failures++; err == nil {
+	if d.failures++; err == nil || ctx.Err() != nil { // the latter if a silent connection has recovered
 		d.failures = 0
-		return nil
+		return err
 	}
 	// The tunnel should not stay offline for its streams' sake while another relay could serve it.
 	// The network may have returned just before that relay answered, hence the last attempt.
 	persistent := d.failures >= failuresBeforeMoving || time.Since(started) >= attachTimeout
 	if !isHopeless(err) && persistent && d.hasAlternative(ctx) {
-		if err = d.attach(ctx, link, lane); err == nil {
+		if err = d.attach(ctx, link, lane); err == nil || ctx.Err() != nil {
 			d.failures = 0
-			return nil
+			return err
 		}
 		link.Abandon(mux.ErrLost)
 	} else if isHopeless(err) {

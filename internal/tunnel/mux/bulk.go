@@ -1,6 +1,7 @@
 package mux
 
 import (
+	"cmp"
 	"context"
 	"time"
 )
@@ -63,12 +64,17 @@ func (s *Stream) place(ctx context.Context) (*lane, error) {
 	return p.lane, nil
 }
 
+// awaitDelivery returns once the peer has processed all that the stream has sent.
 func (s *Stream) awaitDelivery(ctx context.Context) error {
-	if p := &s.placement; p.lane != nil {
-		return p.lane.conn.Await(ctx, p.position)
+	ln, position := s.placement.lane, s.placement.position
+	if ln == nil {
+		ln = s.link.main
+		position = ln.queue.flushSoon() // all of it, for the stream's SYN or ACK
 	}
-	main := s.link.main
-	return main.conn.Await(ctx, main.queue.flushSoon()) // all of it, for the stream's SYN or ACK
+	if ln.conn.Await(ctx, position) == nil {
+		return nil
+	}
+	return cmp.Or(context.Cause(ctx), ErrLost) // never the lane's io.EOF, which a caller could take for a clean end
 }
 
 // returnToMain precedes a stream's end, abort and FIN, which travel on the main lane.

@@ -56,25 +56,29 @@ func (s *Stream) grantCredit() {
 	s.sendCreditMessage(typeCredit, grant)
 }
 
-// reserve waits until the stream has credit and the send queue has room. It takes both for up to want bytes, and
-// returns how many.
-func (s *Stream) reserve(ctx context.Context, ln *lane, want int) (int, error) {
+// reserve waits until the stream has credit and a lane's queue has room. It takes both for up to want bytes, and
+// returns how many. Credit comes first, since a lane may lose its connection during that wait.
+func (s *Stream) reserve(ctx context.Context, want int) (*lane, int, error) {
 	if err := context.Cause(ctx); err != nil {
-		return 0, err
+		return nil, 0, err
 	}
 	n := s.takeCredit(want)
 	for ; n == 0; n = s.takeCredit(want) {
 		select {
 		case <-s.credited:
 		case <-ctx.Done():
-			return 0, context.Cause(ctx)
+			return nil, 0, context.Cause(ctx)
 		}
 	}
-	if ln.queue.room.Acquire(ctx, int64(headerSize+n)) != nil {
-		_ = s.addCredit(n)
-		return 0, context.Cause(ctx)
+	ln, err := s.place(ctx)
+	if err == nil && ln.queue.room.Acquire(ctx, int64(headerSize+n)) != nil {
+		err = context.Cause(ctx)
 	}
-	return n, nil
+	if err != nil {
+		_ = s.addCredit(n)
+		return nil, 0, err
+	}
+	return ln, n, nil
 }
 
 func (s *Stream) takeCredit(want int) int {

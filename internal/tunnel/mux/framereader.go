@@ -3,6 +3,8 @@ package mux
 import (
 	"errors"
 	"io"
+
+	"heavymeta.art/hvym/internal/tunnel/resume"
 )
 
 // maxControlBacklog bounds control messages that have arrived but are not yet handled.
@@ -26,9 +28,7 @@ type frameReader struct {
 func (r *frameReader) Read(p []byte) (n int, err error) {
 	for len(r.headerLeft) == 0 && r.controlLeft == 0 {
 		if err := r.nextFrame(); err != nil {
-			if errors.Is(err, ErrProtocol) {
-				r.link.fail(err)
-			}
+			r.link.failIfViolation(err)
 			return 0, err
 		}
 	}
@@ -41,6 +41,16 @@ func (r *frameReader) Read(p []byte) (n int, err error) {
 	r.controlLeft -= n
 	r.link.keepalive.received.Store(true)
 	return n, err
+}
+
+// failIfViolation ends the link if err, from reading a lane, shows that the peer broke the protocol.
+func (l *Link) failIfViolation(err error) {
+	if errors.Is(err, resume.ErrProtocol) {
+		err = violation("%w", err)
+	}
+	if errors.Is(err, ErrProtocol) {
+		l.fail(err)
+	}
 }
 
 func (r *frameReader) nextFrame() error {

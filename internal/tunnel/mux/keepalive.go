@@ -76,6 +76,7 @@ func (l *Link) tick() {
 		if ln != l.main {
 			ln.queue.stopIfIdle()
 			ln.disconnectIfIdle()
+			ln.askAgain()
 		}
 	}
 	for _, s := range l.liveStreams() {

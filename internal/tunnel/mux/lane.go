@@ -44,6 +44,7 @@ type lane struct {
 	expiry    *time.Timer   // runs while the link cannot go on without a connection here
 	restored  chan struct{} // closed when expiry is stopped
 	dialling  bool
+	stopDial  func()    // ends an attempt that the relay has not requested; may be nil
 	requested bool      // by the relay, and not yet answered
 	notBefore time.Time // when a connection may next be asked for, only for speed
 	active    bool      // data has passed since the last keepalive tick
@@ -164,16 +165,16 @@ func (ln *lane) review() {
 	switch {
 	case lost == nil:
 		ln.lost, ln.active = nil, true
-		if ln.expiry != nil {
-			ln.expiry.Stop()
-			close(ln.restored)
-			ln.expiry = nil
+		if ln.expiry != nil && ln.stopDial != nil {
+			ln.stopDial() // if a silent connection has recovered, replacing it would discard what is on its way
 		}
+		ln.stopWaiting()
 	case l.Err() != nil:
 		return
 	case !isMain && !pending:
 		ln.lost = describeLoss(lost)
-	case l.lastConnection.Load() && (isMain || !replacing):
+		ln.stopWaiting()
+	case l.lastConnection.Load() && (isMain || !replacing && !errors.Is(lost, resume.ErrSilent)):
 		go l.fail(describeLoss(lost))
 	case ln.expiry != nil: // it is waiting already
 	case window == 0:
@@ -182,10 +183,31 @@ func (ln *lane) review() {
 		cause := describeLoss(lost)
 		ln.lost, ln.restored = cause, make(chan struct{})
 		ln.expiry = time.AfterFunc(window, func() { l.fail(fmt.Errorf("%w, and was not restored within %v", cause, window)) })
-		ln.askForConnection()
+		if !replacing || l.isClient { // a relay's request would make the client replace the new connection too
+			ln.askForConnection()
+		}
 	}
 	if isMain {
 		signal(l.changes)
+	}
+}
+
+// stopWaiting stops the lane's resume window, if it is running. It needs ln.mu.
+func (ln *lane) stopWaiting() {
+	if ln.expiry != nil {
+		ln.expiry.Stop()
+		close(ln.restored)
+		ln.expiry = nil
+	}
+}
+
+// askAgain repeats a request for a connection that the link is waiting for. The client takes
+// a request that arrives while it is dialling as answered, even if that connection is lost at once.
+func (ln *lane) askAgain() {
+	ln.mu.Lock()
+	defer ln.mu.Unlock()
+	if ln.expiry != nil {
+		ln.askForConnection()
 	}
 }
 
@@ -222,25 +244,38 @@ func (ln *lane) dial() {
 	window, cancel := context.WithTimeout(l.ctx, l.config.ResumeWindow)
 	defer cancel()
 	for failures := 0; ; failures++ {
+		attempt, stop := context.WithCancel(l.ctx)
 		ln.mu.Lock()
 		requested := ln.requested
-		ln.requested = false
+		if ln.requested = false; !requested {
+			ln.stopDial = stop
+		}
 		ln.mu.Unlock()
 
-		err := l.config.Dial(l.ctx, l, ln.number)
-		if err != nil && ln.number == 0 && l.Streams() == 0 {
+		err := l.config.Dial(attempt, l, ln.number)
+		if err != nil && attempt.Err() == nil && ln.number == 0 && l.Streams() == 0 {
 			l.fail(ErrLost) // an idle link is tried once, in case the relay had just opened a stream
 		}
+		stop()
 
 		ln.mu.Lock()
-		ln.requested = requested && err != nil && window.Err() == nil
+		ln.stopDial = nil
+		ln.requested = (requested || ln.requested) && err != nil && window.Err() == nil
 		ln.dialling = l.Err() == nil && (ln.expiry != nil || ln.requested)
 		again := ln.dialling
 		ln.mu.Unlock()
-		if !again || backoff.Sleep(l.ctx, redialBackoff.Jittered(failures)) != nil {
+		if !again || backoff.Sleep(l.ctx, redialBackoff.Jittered(failures)) != nil || !ln.keepDialling() {
 			return
 		}
 	}
+}
+
+// keepDialling reports whether the lane still needs a connection, since a silent one may have recovered.
+func (ln *lane) keepDialling() bool {
+	ln.mu.Lock()
+	defer ln.mu.Unlock()
+	ln.dialling = ln.expiry != nil || ln.requested
+	return ln.dialling
 }
 
 // want asks for a connection that would only make the link faster.
@@ -292,11 +327,15 @@ func (ln *lane) readData() {
 			ln.markActive()
 			err = r.deliver(f)
 		}
-		if errors.Is(err, ErrProtocol) || errors.Is(err, resume.ErrProtocol) {
-			ln.link.fail(err)
-		}
 		if err != nil {
-			return // the main lane says why the link ends
+			ln.link.failIfViolation(err)
+			break
 		}
+	}
+	// The main lane should say why the link ends. If it does not, streams must not wait on this one for ever.
+	select {
+	case <-ln.link.Done():
+	case <-time.After(ln.link.config.ResumeWindow):
+		ln.link.fail(ErrLost)
 	}
 }

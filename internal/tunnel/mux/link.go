@@ -285,8 +285,11 @@ func (l *Link) Close() error {
 	return nil
 }
 
-// Abandon ends the link at once, for cause.
-func (l *Link) Abandon(cause error) { l.fail(cause) }
+// Abandon ends the link at once, for cause. It does not wait for the connections to close, which a peer can delay.
+func (l *Link) Abandon(cause error) {
+	l.end(cause)
+	go l.disconnect()
+}
 
 // CloseWith ends the link and tells the peer why. It waits briefly for the
 // peer to hang up, since closing first could discard the message.
@@ -311,16 +314,14 @@ func (l *Link) fail(cause error) {
 func (l *Link) disconnect() {
 	l.markDisconnected()
 	_ = l.transport.Close()
+	var closing sync.WaitGroup // each lane may wait for a full socket
 	for _, ln := range l.resumableLanes() {
-		_ = ln.conn.Close()
+		closing.Go(func() { _ = ln.conn.Close() })
 		ln.mu.Lock()
-		if ln.expiry != nil {
-			ln.expiry.Stop()
-			close(ln.restored)
-			ln.expiry = nil
-		}
+		ln.stopWaiting()
 		ln.mu.Unlock()
 	}
+	closing.Wait()
 }
 
 // end marks the link as ended and fails every stream. Only the first call's cause is kept.

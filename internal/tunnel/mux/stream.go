@@ -140,11 +140,7 @@ func (s *Stream) Write(p []byte) (int, error) {
 	}
 	written := 0
 	for written < len(p) {
-		ln, err := s.place(ctx)
-		if err != nil {
-			return written, err
-		}
-		n, err := s.reserve(ctx, ln, min(len(p)-written, maxFrame))
+		ln, n, err := s.reserve(ctx, min(len(p)-written, maxFrame))
 		if err != nil {
 			return written, err
 		}

@@ -10,6 +10,7 @@
 package resume
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"net"
@@ -22,10 +23,14 @@ import (
 var (
 	// ErrProtocol means that the peer sent what no correct peer would. The stream has ended.
 	ErrProtocol = errors.New("the other end sent a faulty record")
-	// ErrSilent means that a connection was dropped because the peer acknowledged nothing.
+	// ErrSilent means that a connection delivers nothing, although the peer owes an acknowledgement.
+	// The connection stays in use until it is replaced, since it may only be slow.
 	ErrSilent = errors.New("the other end stopped answering")
 	// ErrSuperseded means that another Attach began before this one had finished.
 	ErrSuperseded = errors.New("a newer connection has taken over")
+	// ErrStale means that the peer asked for bytes that it has since acknowledged. An attempt
+	// that it gave up can arrive late and do so. The stream waits for the next Attach.
+	ErrStale = errors.New("the connection is older than the last acknowledgement")
 )
 
 // Config sets up one end of a stream.
@@ -50,7 +55,7 @@ type Conn struct {
 	mu         sync.Mutex
 	changed    sync.Cond
 	current    *connection // nil while there is none
-	lost       error       // why there is none
+	lost       error       // why there is none, or ErrSilent if it should be replaced
 	generation int         // counts the calls of Attach
 	ended      error       // set once, when the stream is over
 
@@ -91,7 +96,7 @@ func New(first io.ReadWriteCloser, config Config) *Conn {
 func (c *Conn) Attach(conn io.ReadWriteCloser, exchange func(received uint64) (peerReceived uint64, err error)) error {
 	c.mu.Lock()
 	old := c.current
-	c.current, c.lost = nil, ErrSuperseded
+	c.current, c.lost = nil, cmp.Or(c.ended, ErrSuperseded)
 	c.generation++
 	generation, received := c.generation, c.received
 	c.mu.Unlock()
@@ -102,20 +107,26 @@ func (c *Conn) Attach(conn io.ReadWriteCloser, exchange func(received uint64) (p
 
 	peerReceived, err := exchange(received)
 	c.mu.Lock()
-	defer c.mu.Unlock()
 	switch {
 	case err != nil:
 	case c.ended != nil:
 		err = c.ended
 	case c.generation != generation:
 		err = ErrSuperseded
-	case peerReceived < c.kept.start || peerReceived > c.kept.end:
+	case peerReceived < c.kept.start:
+		err = ErrStale
+	case peerReceived > c.kept.end:
 		err = ErrProtocol
 	}
 	if err != nil {
+		if c.ended == nil && c.generation == generation {
+			c.lost = err
+		}
+		c.mu.Unlock()
 		_ = conn.Close()
 		return err
 	}
+	defer c.mu.Unlock()
 	c.current, c.lost = &connection{ReadWriteCloser: conn}, nil
 	c.kept.trim(peerReceived)
 	c.written, c.reported = peerReceived, 0 // an acknowledgement may have been lost too
@@ -149,7 +160,7 @@ func (c *Conn) lose(conn *connection, cause error) {
 	}
 }
 
-// State returns why the stream has no connection, or nil if it has one, and
+// State returns why the stream has no working connection, or nil if it has one, and
 // whether it holds data that the peer has not acknowledged.
 func (c *Conn) State() (pending bool, lost error) {
 	c.mu.Lock()

@@ -35,7 +35,9 @@ func (c *Conn) Read(p []byte) (int, error) {
 		if c.current != conn {
 			continue
 		}
-		c.watchdog.heard = true
+		if c.watchdog.heard = true; c.lost != nil {
+			c.endSilence()
+		}
 		if !isHeader {
 			c.received += uint64(n) //nolint:gosec // never negative
 			return n, nil

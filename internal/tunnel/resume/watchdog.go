@@ -3,10 +3,10 @@ package resume
 import "time"
 
 // watchInterval is how often a connection with unacknowledged data is checked. Checks are counted, and
-// the clock is not read, so that a connection is not dropped because our own process was suspended.
+// the clock is not read, so that a connection does not count as silent because our own process was suspended.
 const watchInterval = 500 * time.Millisecond
 
-// A watchdog drops a connection that delivers nothing while the peer owes an acknowledgement.
+// A watchdog reports a connection that delivers nothing while the peer owes an acknowledgement.
 // Any byte counts, since on a saturated connection an acknowledgement waits behind data.
 type watchdog struct {
 	timer  *time.Timer
@@ -36,12 +36,22 @@ func (c *Conn) checkSilence() {
 	if w.silent += watchInterval; w.heard || conn == nil || c.consumed == c.kept.end {
 		w.silent = 0
 	}
-	dead := patience > 0 && w.silent >= patience
-	if w.heard, w.armed = false, false; conn != nil && !dead {
+	silent := patience > 0 && w.silent >= patience && c.lost == nil
+	if silent {
+		c.lost = ErrSilent
+	}
+	if w.heard, w.armed = false, false; c.lost == nil {
 		c.armWatchdog()
 	}
 	c.mu.Unlock()
-	if dead {
-		c.lose(conn, ErrSilent)
+	if silent {
+		c.config.OnChange()
 	}
+}
+
+// endSilence takes back ErrSilent, since the connection has delivered after all. It needs c.mu.
+func (c *Conn) endSilence() {
+	c.lost, c.watchdog.silent = nil, 0
+	c.armWatchdog()
+	go c.config.OnChange()
 }
