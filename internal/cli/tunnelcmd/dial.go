@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -81,7 +83,7 @@ func (d *dialOptions) run(ctx context.Context, route string) (err error) {
 	}
 	defer dialer.Close()
 	if d.listen == "" {
-		return d.pipe(ctx, dialer)
+		return d.pipeUntilHangup(ctx, dialer)
 	}
 	listener, err := net.Listen("tcp", d.listen)
 	if err != nil {
@@ -103,6 +105,22 @@ func (d *dialOptions) advise(err error) error {
 		return command.WithHint(err, "check the address, the name and --relay, and that `hvym tunnel up --private` is running")
 	}
 	return relayflags.Advise(err, &d.Options)
+}
+
+// pipeUntilHangup is pipe, but ends without a message at SIGHUP, which ssh sends to its ProxyCommand after every session.
+// If that signal killed the process, the relay would keep its link and the service's connection for the whole resume window.
+func (d *dialOptions) pipeUntilHangup(ctx context.Context, dialer *dial.Dialer) error {
+	if signal.Ignored(syscall.SIGHUP) { // as under nohup
+		return d.pipe(ctx, dialer)
+	}
+	hangup, stop := signal.NotifyContext(ctx, syscall.SIGHUP)
+	err := d.pipe(hangup, dialer)
+	if err != nil && hangup.Err() != nil && ctx.Err() == nil {
+		err = command.ErrReported
+	}
+	dialer.Close() // while the signal is still caught
+	stop()
+	return err
 }
 
 // pipe makes stdin and stdout one connection to the service.
