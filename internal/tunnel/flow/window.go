@@ -21,6 +21,9 @@ const (
 	growWithin   = 4
 	shrinkBeyond = 8
 
+	// maxUngranted keeps a large window nearly all in flight.
+	maxUngranted = 1 << 20
+
 	// schedulingDelay is the least round trip assumed for a stream that has carried bulkThreshold bytes, since on
 	// a very fast network goroutine scheduling takes longer than the wire. The threshold is more than socket
 	// buffers absorb for a visitor who never reads, so such a visitor gets no larger window.
@@ -73,7 +76,7 @@ func (w *Window) Receive(n int) error {
 func (w *Window) Drain(n int) bool {
 	w.drained += n
 	w.total += int64(n)
-	return w.drained >= w.size/4 && !w.released
+	return w.drained >= min(w.size/4, maxUngranted) && !w.released
 }
 
 // Grant resizes the window to the reader's pace and returns the credit to send.
@@ -90,7 +93,7 @@ func (w *Window) Grant(now time.Time, roundTrip time.Duration) int {
 	change := 0
 	switch {
 	case timeToDrain < growWithin*float64(roundTrip):
-		change = w.budget.Take(2*w.drained, w.size-Initial)
+		change = w.budget.Take(w.growthFactor()*w.drained, w.size-Initial)
 	case timeToDrain > shrinkBeyond*float64(roundTrip):
 		change = -min(w.drained/2, w.size-Initial)
 		w.budget.Give(-change)
@@ -98,6 +101,15 @@ func (w *Window) Grant(now time.Time, roundTrip time.Duration) int {
 	w.size += change
 	change, w.withheld = change+w.withheld, 0
 	return w.regrant(change, now)
+}
+
+// growthFactor is how many bytes a growing window gains for each that is read. Windows grow
+// faster while the budget is hardly used, as by one download, than when many streams compete for it.
+func (w *Window) growthFactor() int {
+	if w.budget.usedByOthers(w.size-Initial) < Initial {
+		return 4
+	}
+	return 2
 }
 
 // regrant turns what was drained, and extra, into credit.
