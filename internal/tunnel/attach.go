@@ -30,7 +30,7 @@ const (
 	protocolResumable = Subprotocol + "+resume" // a new link that can resume
 	protocolAttach    = Subprotocol + "+attach" // a further connection for such a link
 
-	secretLabel = "EXPORTER-hvym-link-secret"
+	secretLabel = "EXPORTER-hvym-link-secret" //nolint:gosec // a label, not a secret
 
 	statusAttached = 0
 	statusUnknown  = 1

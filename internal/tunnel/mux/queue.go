@@ -104,7 +104,7 @@ func (q *sendQueue) add(header [headerSize]byte, body []byte) (uint64, error) {
 		bytes = append(make([]byte, 0, resume.HeaderSize+maxBatch+controlRoom), bytes...) // in one step, which leaves less garbage
 	}
 	b.buffer.Bytes = append(append(bytes, header[:]...), body...)
-	q.position += uint64(headerSize + len(body)) //nolint:gosec // never negative
+	q.position += uint64(headerSize + len(body))
 	if f.stream != controlID {
 		b.frames++
 		if len(body) > 0 {

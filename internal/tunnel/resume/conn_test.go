@@ -156,7 +156,9 @@ func TestAPeerThatNeverAcknowledgesHoldsOnlyItsShareOfTheBudget(t *testing.T) {
 			config := testConfig()
 			c, _ := withPeer(config)
 			go func() {
-				for data := make([]byte, size); send(c, data) == nil; {
+				data := make([]byte, size)
+				for err := error(nil); err == nil; {
+					err = send(c, data)
 				}
 			}()
 			synctest.Wait()
