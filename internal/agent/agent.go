@@ -100,7 +100,7 @@ func Start(ctx context.Context, options Options, services []Service) (*Tunnel, e
 	}()
 	for _, outcome := range outcomes {
 		select {
-		case <-outcome: // if another client holds this service, the others may still come online
+		case <-outcome: //nolint:errcheck // if another client holds this service, the others may still come online
 		case <-t.done:
 			return nil, cmp.Or(t.err, context.Cause(ctx))
 		}

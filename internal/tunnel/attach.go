@@ -30,7 +30,7 @@ const (
 	protocolResumable = Subprotocol + "+resume" // a new link that can resume
 	protocolAttach    = Subprotocol + "+attach" // a further connection for such a link
 
-	secretLabel = "EXPORTER-hvym-link-secret" //nolint:gosec // a label, not a secret
+	exporterLabel = "EXPORTER-hvym-link-secret" //nolint:gosec // a label, not a secret
 
 	statusAttached = 0
 	statusUnknown  = 1
@@ -44,7 +44,7 @@ type LinkSecret [32]byte
 
 func linkSecretOf(secure *tls.Conn) (*LinkSecret, error) {
 	state := secure.ConnectionState()
-	material, err := state.ExportKeyingMaterial(secretLabel, nil, len(LinkSecret{}))
+	material, err := state.ExportKeyingMaterial(exporterLabel, nil, len(LinkSecret{}))
 	if err != nil {
 		return nil, err
 	}
