@@ -1,6 +1,7 @@
-package main
+package lossy
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -13,14 +14,14 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// lossyTick is how often packets are moved. Waking for each one would cost several times as much.
-const lossyTick = time.Millisecond
+// tickInterval is how often packets are moved. Waking for each one would cost several times as much.
+const tickInterval = time.Millisecond
 
-// A lossyLink carries TCP and UDP between a client and a relay, through a TUN device.
+// A Link carries TCP and UDP between a client and a relay, through a TUN device.
 // The device has a local address, and a route to a remote one that nobody has. Each packet comes back with the two
 // swapped, so a client that dials the remote address reaches the relay, and each takes the other for remote.
-type lossyLink struct {
-	address string // for the client to dial
+type Link struct {
+	Address string // for the client to dial
 
 	device    int // a file descriptor
 	relayPort uint16
@@ -28,8 +29,8 @@ type lossyLink struct {
 	moving    sync.WaitGroup
 }
 
-// openLossyLink makes a link to a relay that listens on port at all addresses. It needs prepareNamespace.
-func openLossyLink(l *lab, port string, refuseBBR bool) (*lossyLink, error) {
+// Open makes a link to a relay that listens on port at all addresses. It needs PrepareNamespace.
+func Open(ctx context.Context, port string, refuseBBR bool) (*Link, error) {
 	number, err := strconv.ParseUint(port, 10, 16)
 	if err != nil {
 		return nil, err
@@ -47,14 +48,14 @@ func openLossyLink(l *lab, port string, refuseBBR bool) (*lossyLink, error) {
 	if refuseBBR {
 		congestion = "lock cubic"
 	}
-	if err := runIP(l,
+	if err := runIP(ctx,
 		fmt.Sprintf("address add %s/32 dev %s", local, name),
-		fmt.Sprintf("link set %s mtu %d txqueuelen 4096 up", name, lossyMTU),
+		fmt.Sprintf("link set %s mtu %d txqueuelen 4096 up", name, mtu),
 		fmt.Sprintf("route add %s/32 dev %s src %s congctl %s", remote, name, local, congestion),
 	); err != nil {
 		return nil, errors.Join(err, unix.Close(device))
 	}
-	link := &lossyLink{address: net.JoinHostPort(remote, port), device: device, relayPort: uint16(number)}
+	link := &Link{Address: net.JoinHostPort(remote, port), device: device, relayPort: uint16(number)}
 	link.moving.Go(link.movePackets)
 	return link, nil
 }
@@ -75,14 +76,14 @@ func openTUN(name string) (int, error) {
 	return device, nil
 }
 
-func (k *lossyLink) movePackets() {
+func (k *Link) movePackets() {
 	toRelay, toClient := newPacketQueue(rand.Uint64()), newPacketQueue(rand.Uint64()) //nolint:gosec // no secret
 	write := func(data []byte) { _, _ = unix.Write(k.device, data) }                  // a failure is one more lost packet
-	buffer := make([]byte, lossyMTU)
-	tick := unix.NsecToTimespec(lossyTick.Nanoseconds())
+	buffer := make([]byte, mtu)
+	tick := unix.NsecToTimespec(tickInterval.Nanoseconds())
 	for !k.closing.Load() {
 		// Rounding to the nearest tick keeps the average delay right.
-		due := time.Now().Add(lossyTick / 2)
+		due := time.Now().Add(tickInterval / 2)
 		toRelay.deliver(due, write)
 		toClient.deliver(due, write)
 		for {
@@ -101,7 +102,7 @@ func (k *lossyLink) movePackets() {
 }
 
 // Close removes the device, and with it the address and the route.
-func (k *lossyLink) Close() error {
+func (k *Link) Close() error {
 	k.closing.Store(true)
 	k.moving.Wait()
 	return unix.Close(k.device)

@@ -1,6 +1,7 @@
-package main
+package lossy
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -13,9 +14,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// checkLossyLink returns what keeps this process from making lossy links, if anything does. It changes nothing.
-func checkLossyLink(l *lab) error {
-	probe := l.command("ip", "link", "set", "lo", "up")
+// Check returns what keeps this process from making lossy links, if anything does. It changes nothing.
+func Check(ctx context.Context) error {
+	probe := exec.CommandContext(ctx, "ip", "link", "set", "lo", "up")
 	probe.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
 	if err := probe.Run(); err != nil {
 		return fmt.Errorf("making a network namespace: %w", err)
@@ -34,39 +35,39 @@ func checkLossyLink(l *lab) error {
 	return nil
 }
 
-// rerunInOwnNamespace runs this program again in a new network namespace, which ends with it.
+// Rerun runs this program again in a new network namespace, which ends with it.
 // A running Go program cannot move there, because each of its threads has a namespace of its own.
-func rerunInOwnNamespace(l *lab) error {
+func Rerun(ctx context.Context, moreArgs ...string) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
 	}
-	cmd := exec.CommandContext(l.ctx, self, slices.Concat(os.Args[1:], []string{"-hvym", l.hvym})...)
-	cmd.Env = append(os.Environ(), namespaceVariable+"=1")
+	cmd := exec.CommandContext(ctx, self, slices.Concat(os.Args[1:], moreArgs)...)
+	cmd.Env = append(os.Environ(), NamespaceVariable+"=1")
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) } // so that it ends what it started
 	return cmd.Run()
 }
 
-// prepareNamespace readies the namespace that rerunInOwnNamespace made. It refuses one that is in use.
-func prepareNamespace(l *lab) error {
+// PrepareNamespace readies the namespace that Rerun made. It refuses one that is in use.
+func PrepareNamespace(ctx context.Context) error {
 	interfaces, err := net.Interfaces()
 	if err != nil {
 		return err
 	}
 	if slices.ContainsFunc(interfaces, func(i net.Interface) bool { return i.Flags&net.FlagUp != 0 }) {
-		return errors.New("this network namespace is in use; unset " + namespaceVariable)
+		return errors.New("this network namespace is in use; unset " + NamespaceVariable)
 	}
 	// Otherwise a connection starts with what the kernel learned from earlier ones.
 	if err := os.WriteFile("/proc/sys/net/ipv4/tcp_no_metrics_save", []byte("1"), 0); err != nil {
 		return err
 	}
-	return runIP(l, "link set lo up")
+	return runIP(ctx, "link set lo up")
 }
 
-func runIP(l *lab, commands ...string) error {
-	cmd := l.command("ip", "-batch", "-")
+func runIP(ctx context.Context, commands ...string) error {
+	cmd := exec.CommandContext(ctx, "ip", "-batch", "-")
 	cmd.Stdin = strings.NewReader(strings.Join(commands, "\n") + "\n")
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return fmt.Errorf("ip %q: %w: %s", commands, err, out)

@@ -1,4 +1,4 @@
-package main
+package lossy
 
 import (
 	"bytes"
@@ -10,7 +10,7 @@ func TestPacketQueueDelaysAndLosesOnePercent(t *testing.T) {
 	const sent = 100_000
 	q, now, arrived := newPacketQueue(1), time.Unix(0, 0), 0
 	for range sent {
-		q.send(make([]byte, lossyMTU), now)
+		q.send(make([]byte, mtu), now)
 		q.deliver(now.Add(25*time.Millisecond), func([]byte) { t.Fatal("a packet arrived early") })
 		now = now.Add(26 * time.Millisecond)
 		q.deliver(now, func([]byte) { arrived++ })

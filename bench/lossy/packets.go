@@ -1,4 +1,4 @@
-package main
+package lossy
 
 import (
 	"encoding/binary"
@@ -8,18 +8,18 @@ import (
 
 // The lossy link, in each direction.
 const (
-	lossyRate  = 100e6 / 8 // bytes a second, IP headers included
-	lossyDelay = 25 * time.Millisecond
-	lossyQueue = 50 * time.Millisecond
-	lossyShare = 0.01 // of packets, lost at random
-	lossyMTU   = 1500
+	pathRate  = 100e6 / 8 // bytes a second, IP headers included
+	pathDelay = 25 * time.Millisecond
+	queueTime = 50 * time.Millisecond
+	lossShare = 0.01 // of packets, lost at random
+	mtu       = 1500
 )
 
 // A packetQueue is one direction of the lossy link: random loss, a queue that drops when full, a rate limit and a delay.
 type packetQueue struct {
 	random   *rand.Rand
 	free     time.Time // when the packets so far have passed the rate limit
-	inFlight []packet  // in order of arrival; the rate limit and lossyQueue bound it
+	inFlight []packet  // in order of arrival; the rate limit and queueTime bound it
 	spare    [][]byte  // buffers of delivered packets
 }
 
@@ -34,18 +34,18 @@ func newPacketQueue(seed uint64) *packetQueue {
 
 // send copies a packet into the queue, or drops it.
 func (q *packetQueue) send(data []byte, now time.Time) {
-	if q.random.Float64() < lossyShare || q.free.Sub(now) > lossyQueue {
+	if q.random.Float64() < lossShare || q.free.Sub(now) > queueTime {
 		return
 	}
 	if q.free.Before(now) {
 		q.free = now
 	}
-	q.free = q.free.Add(time.Duration(len(data)) * time.Second / lossyRate)
+	q.free = q.free.Add(time.Duration(len(data)) * time.Second / pathRate)
 	var buffer []byte
 	if last := len(q.spare) - 1; last >= 0 {
 		buffer, q.spare = q.spare[last], q.spare[:last]
 	}
-	q.inFlight = append(q.inFlight, packet{append(buffer[:0], data...), q.free.Add(lossyDelay)})
+	q.inFlight = append(q.inFlight, packet{append(buffer[:0], data...), q.free.Add(pathDelay)})
 }
 
 // deliver passes on the packets that have arrived by now. receive must not keep its argument.
