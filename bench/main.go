@@ -81,8 +81,6 @@ func run(args []string) error {
 	return measure(l)
 }
 
-// namespaceVariable is set when the benchmark has started itself again, in a network namespace of its own.
-const namespaceVariable = "HVYM_BENCH_NAMESPACE"
 
 func inOwnNamespace() bool { return os.Getenv(namespaceVariable) != "" }
 

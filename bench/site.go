@@ -9,6 +9,8 @@ import (
 	"slices"
 
 	"heavymeta.art/hvym/internal/testing/netsim"
+
+"heavymeta.art/hvym/bench/lossy"
 )
 
 // A site is a running contender.
@@ -94,12 +96,12 @@ func (s *site) relayAddress() string { return net.JoinHostPort(s.relayHost(), s.
 // All connections to it share one rate limit and one queue in each direction.
 func (s *site) across(address string) (string, error) {
 	if s.lossy {
-		link, err := openLossyLink(s.lab, portOf(address), s.refuseBBR)
+		link, err := lossy.Open(s.ctx, portOf(address), s.refuseBBR)
 		if err != nil {
 			return "", err
 		}
 		s.network = link
-		return link.address, nil
+		return link.Address, nil
 	}
 	if s.path == (netsim.Options{}) {
 		return address, nil

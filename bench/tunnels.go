@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+"heavymeta.art/hvym/bench/lossy"
 )
 
 func tunnelSuite(flags *flag.FlagSet) func(*lab) error {
@@ -30,14 +32,14 @@ func tunnelSuite(flags *flag.FlagSet) func(*lab) error {
 		}
 		if isLossy := func(w workload) bool { return w.lossy }; slices.ContainsFunc(r.workloads, isLossy) {
 			if inOwnNamespace() {
-				if err := prepareNamespace(l); err != nil {
+				if err := lossy.PrepareNamespace(l.ctx); err != nil {
 					return err
 				}
-			} else if err := checkLossyLink(l); err != nil {
+			} else if err := lossy.Check(l.ctx); err != nil {
 				fmt.Printf("Left out the lossy workloads: %v.\nThey need root, /dev/net/tun, the ip command, and a kernel with BBR.\n\n", err)
 				r.workloads = slices.DeleteFunc(r.workloads, isLossy)
 			} else {
-				return rerunInOwnNamespace(l)
+				return lossy.Rerun(l.ctx, "-hvym", l.hvym)
 			}
 		}
 		for _, c := range contenders(*before) {

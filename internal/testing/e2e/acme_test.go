@@ -88,3 +88,13 @@ func TestACMEWildcard(t *testing.T) {
 		t.Errorf("records left: %v, %v", left, err)
 	}
 }
+
+func TestAnOrderMayOutlastTheHeaderTimeout(t *testing.T) {
+	port, zone := sparePort(t), t.TempDir()
+	slow := filepath.Join(t.TempDir(), "slow-hook")
+	check(t, os.WriteFile(slow, fmt.Appendf(nil, "#!/bin/sh\n[ \"$1\" = present ] && sleep 2\nexec %q \"$@\"\n", writeDNSHook(t, zone)), 0o700))
+	flags, roots := startPebble(t, 0, 0, zone)
+	newUser(t).serve(t, port, append(flags, "--acme-dns-hook", slow, "--header-timeout", "500ms")...)
+	_, err := servedLeaf(port, roots, "relay.test")
+	check(t, err)
+}

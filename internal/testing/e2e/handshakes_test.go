@@ -33,13 +33,3 @@ func TestMetricsHaveLatencies(t *testing.T) {
 	wantText(t, get(t, "http://"+loopback(port+1)+"/metrics").body,
 		`hvym_response_head_duration_seconds_count{result="ok"} 1`, `hvym_handshake_duration_seconds_count{protocol="`)
 }
-
-func TestAnOrderMayOutlastTheHeaderTimeout(t *testing.T) {
-	port, zone := sparePort(t), t.TempDir()
-	slow := filepath.Join(t.TempDir(), "slow-hook")
-	check(t, os.WriteFile(slow, fmt.Appendf(nil, "#!/bin/sh\n[ \"$1\" = present ] && sleep 2\nexec %q \"$@\"\n", writeDNSHook(t, zone)), 0o700))
-	flags, roots := startPebble(t, 0, 0, zone)
-	newUser(t).serve(t, port, append(flags, "--acme-dns-hook", slow, "--header-timeout", "500ms")...)
-	_, err := servedLeaf(port, roots, "relay.test")
-	check(t, err)
-}

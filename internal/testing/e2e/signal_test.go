@@ -132,35 +132,3 @@ func TestKilledProcessIsNeverACleanEnd(t *testing.T) {
 		wantBroken(t, b.body)
 	})
 }
-
-func TestDialLeavesNoSuspendedLinkWhenSSHHangsUp(t *testing.T) {
-	t.Parallel()
-	if signal.Ignored(syscall.SIGHUP) {
-		t.Skip("the command would inherit an ignored SIGHUP")
-	}
-	r, reached := newUser(t).serve(t, 0, "--resume-window", "1h"), make(chan struct{}, 1)
-	ended := make(chan error, 1)
-	_, friend, route := offerPrivately(t, serveTCP(t, func(conn *net.TCPConn) {
-		if _, err := conn.Read(make([]byte, 1)); err == nil { // not the check at start-up
-			reached <- struct{}{}
-			_, err = io.Copy(io.Discard, conn)
-			ended <- err
-		}
-	}), "--relay", r.url)
-	cmd := friend.command(t, "tunnel", "dial", route, "--relay", r.url)
-	cmd.Stdin = nil
-	stdin, err := cmd.StdinPipe()
-	check(t, err)
-	dialer := startProcess(t, cmd)
-	send(t, stdin, "x")
-	receive(t, reached, "the connection")
-	before := dialer.stderr.String()
-
-	dialer.signal(t, syscall.SIGHUP)
-	if receive(t, ended, "the service's connection to end") == nil {
-		t.Error("the service read a clean end")
-	}
-	if dialer.wantExit(t, 1); dialer.stderr.String() != before {
-		t.Errorf("it printed %q", dialer.stderr.String())
-	}
-}

@@ -125,7 +125,7 @@ func newClient(options Options) (*Client, error) {
 		options.OnEvent = func(Event) {}
 	}
 	if options.Proxy == nil {
-		options.Proxy = environmentProxy
+		options.Proxy = proxydial.FromEnvironment
 	}
 	c := &Client{
 		options:  options,

@@ -21,9 +21,6 @@ const (
 
 	// maxHandshakeReply bounds a relay's HTTP replies, headers included.
 	maxHandshakeReply = 64 << 10
-
-	// tlsAlertStart is the record type and the major version of a TLS alert.
-	tlsAlertStart = "\x15\x03"
 )
 
 // attempt gets one link and keeps it. It returns why the link is of no more use.

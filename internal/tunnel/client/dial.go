@@ -57,27 +57,11 @@ func (c *Client) proxyFor(relay RelayURL) (*url.URL, error) {
 	if tunnel.IsLoopback(relay.host) {
 		return nil, nil
 	}
-	// The link is a CONNECT tunnel either way, so HTTPS_PROXY and ALL_PROXY serve ws too.
-	plain := relay.at("http", "")
-	plain.Host = relay.address() // NO_PROXY may name the port, which must not change with the scheme
-	secure := *plain
-	secure.Scheme = "https"
-	via, err := c.options.Proxy(plain)
-	if via == nil && err == nil {
-		via, err = c.options.Proxy(&secure)
-	}
-	if err != nil || via != nil && proxydial.IsMalformed(via) {
-		return nil, setupError{proxydial.ErrMalformedURL} // err and via may hold a password
+	via, err := proxydial.Choose(c.options.Proxy, relay.address(), relay.secure)
+	if err != nil {
+		return nil, setupError{err}
 	}
 	return via, nil
-}
-
-func environmentProxy(u *url.URL) (*url.URL, error) {
-	via, err := http.ProxyFromEnvironment(&http.Request{URL: u})
-	if via != nil || err != nil || u.Scheme != "https" { // proxyFor asks for https last
-		return via, err
-	}
-	return proxydial.FromAllProxy(u)
 }
 
 // isTemporaryStatus reports whether an HTTP status describes an outage, not a mistake.

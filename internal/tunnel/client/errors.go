@@ -35,11 +35,7 @@ var (
 	ErrPathKept = errors.New("serves nothing below")
 )
 
-var (
-	errTimeout      = errors.New("it did not answer in time")
-	errReplyTooLong = errors.New("its reply is too long")
-	errTLSAlert     = errors.New("it answers with a TLS alert")
-)
+var errTimeout = errors.New("it did not answer in time")
 
 // An UnreachableError means that no connection to the relay could be made, or that it gave no answer.
 type UnreachableError struct {

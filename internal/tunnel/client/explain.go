@@ -31,7 +31,7 @@ func (c *Client) explainNoReply(ctx context.Context, err error) error {
 	switch {
 	case c.at.url.secure || !is[noReplyError](err) || errors.Is(err, os.ErrDeadlineExceeded) || ctx.Err() != nil:
 		return c.unreachable(err)
-	case errors.Is(err, errTLSAlert) || c.probeTLS(ctx):
+	case errors.Is(err, wsconn.ErrTLSAlert) || c.probeTLS(ctx):
 		return c.needsTLS(c.at.url.withTLS())
 	}
 	// A port forwarder whose relay is still starting closes too, so this is retried.

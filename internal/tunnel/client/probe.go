@@ -28,7 +28,7 @@ type Sighting struct {
 func Probe(ctx context.Context, options Options) (seen Sighting, err error) {
 	c := &Client{options: options, at: candidate{url: options.Relay}}
 	if c.options.Proxy == nil {
-		c.options.Proxy = environmentProxy
+		c.options.Proxy = proxydial.FromEnvironment
 	}
 	if via, _ := c.proxyFor(options.Relay); via != nil { // dialTCP reports the error
 		seen.Proxy = via.Host

@@ -55,14 +55,14 @@ func sendGet(conn net.Conn, relay RelayURL, path string) (reply, error) {
 	if err := req.Write(conn); err != nil {
 		return reply{}, noReplyError{err}
 	}
-	resp, err := http.ReadResponse(bufio.NewReader(&limitedHandshake{Conn: conn}), req)
+	resp, err := http.ReadResponse(bufio.NewReader(wsconn.LimitHandshake(conn, maxHandshakeReply)), req)
 	if err != nil {
 		return reply{}, noReplyError{err}
 	}
 	defer resp.Body.Close()
 	// A long page is still an answer, and so is an error page whose sender resets the connection.
 	body, err := io.ReadAll(resp.Body)
-	if err != nil && !errors.Is(err, errReplyTooLong) && resp.StatusCode == http.StatusOK {
+	if err != nil && !errors.Is(err, wsconn.ErrReplyTooLong) && resp.StatusCode == http.StatusOK {
 		return reply{}, err
 	}
 	return reply{path, resp.StatusCode, resp.Header, body}, nil
@@ -75,7 +75,7 @@ func (c *Client) requestUpgrade(ctx context.Context, subprotocols []string, head
 		return nil, reply{}, err
 	}
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	limited := &limitedHandshake{Conn: conn}
+	limited := wsconn.LimitHandshake(conn, maxHandshakeReply)
 	dialed := func(context.Context, string, string) (net.Conn, error) { return limited, nil }
 	dialer := websocket.Dialer{
 		NetDialContext:    dialed,
@@ -94,29 +94,7 @@ func (c *Client) requestUpgrade(ctx context.Context, subprotocols []string, head
 	if err != nil {
 		answer.body, _ = io.ReadAll(resp.Body) // gorilla has buffered its start
 	}
-	limited.unlimited = true
+	limited.Finish()
 	return ws, answer, nil
 }
 
-// limitedHandshake bounds an HTTP reply, which net/http and gorilla read without a limit.
-type limitedHandshake struct {
-	net.Conn
-	read      int
-	unlimited bool
-}
-
-func (l *limitedHandshake) Read(p []byte) (int, error) {
-	if l.unlimited {
-		return l.Conn.Read(p)
-	}
-	if l.read >= maxHandshakeReply {
-		return 0, errReplyTooLong
-	}
-	n, err := l.Conn.Read(p)
-	// An alert need not end in a newline, for which the HTTP parser would wait.
-	if l.read == 0 && bytes.HasPrefix(p[:n], []byte(tlsAlertStart)) {
-		return 0, errTLSAlert
-	}
-	l.read += n
-	return n, err
-}
