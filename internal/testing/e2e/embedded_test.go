@@ -49,7 +49,7 @@ func TestEmbeddedRelayKeepsItsURLAndLeavesNoPin(t *testing.T) {
 func filesIn(t *testing.T, dir string) (names string) {
 	t.Helper()
 	check(t, fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && !entry.IsDir() {
+		if err == nil && entry.Type().IsRegular() {
 			names += filepath.ToSlash(path) + " "
 		}
 		return err
