@@ -82,6 +82,9 @@ func (b *builder) checkChange(services []Service) error {
 	if len(services) == 0 {
 		return nil
 	}
+	if len(services) == 0 {
+		return nil
+	}
 	options := *b.options
 	options.Name = "" // it has been claimed, and may well have no HTTP service for a while
 	for i, s := range services {
