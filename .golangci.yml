@@ -59,7 +59,7 @@ linters:
             - heavymeta.art/hvym/internal/netx/
             - heavymeta.art/hvym/internal/text/
             - heavymeta.art/hvym/internal/tunnel$
-            - heavymeta.art/hvym/internal/tunnel/client$
+            - heavymeta.art/hvym/internal/tunnel/client
             - heavymeta.art/hvym/internal/tunnel/mux$
             - heavymeta.art/hvym/internal/tunnel/private$
         server:

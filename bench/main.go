@@ -21,6 +21,8 @@ import (
 	"runtime"
 	"strings"
 	"syscall"
+
+	"heavymeta.art/hvym/bench/lossy"
 )
 
 // A lab is what every suite works with.
@@ -81,7 +83,6 @@ func run(args []string) error {
 	return measure(l)
 }
 
-
-func inOwnNamespace() bool { return os.Getenv(namespaceVariable) != "" }
+func inOwnNamespace() bool { return os.Getenv(lossy.NamespaceVariable) != "" }
 
 func progress(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n", args...) }

@@ -10,7 +10,7 @@ import (
 
 	"heavymeta.art/hvym/internal/testing/netsim"
 
-"heavymeta.art/hvym/bench/lossy"
+	"heavymeta.art/hvym/bench/lossy"
 )
 
 // A site is a running contender.

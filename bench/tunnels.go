@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-"heavymeta.art/hvym/bench/lossy"
+	"heavymeta.art/hvym/bench/lossy"
 )
 
 func tunnelSuite(flags *flag.FlagSet) func(*lab) error {

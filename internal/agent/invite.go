@@ -10,6 +10,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/backoff"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/client"
+	"heavymeta.art/hvym/internal/tunnel/client/retry"
 )
 
 // redeemTimeout bounds one attempt to redeem an invite.
@@ -33,7 +34,7 @@ func afterInvite(options client.Options, token string, run runFunc) runFunc {
 			case options.FailFast || errors.Is(err, invite.ErrOtherRelay) || !client.IsRetryable(err):
 				return err
 			default:
-				wait := client.RetryBackoff.Jittered(failures)
+				wait := retry.Backoff.Jittered(failures)
 				options.OnEvent(client.Event{Kind: client.Retrying, Err: err, Duration: wait})
 				_ = backoff.Sleep(ctx, wait) // the next attempt notices if ctx has ended
 			}

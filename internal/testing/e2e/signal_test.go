@@ -5,10 +5,8 @@ package e2e
 import (
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"os"
-	"os/signal"
 	"syscall"
 	"testing"
 	"time"

@@ -19,6 +19,8 @@ import (
 	"heavymeta.art/hvym/internal/identity"
 	"heavymeta.art/hvym/internal/jwt"
 	"heavymeta.art/hvym/internal/netx/backoff"
+	"heavymeta.art/hvym/internal/netx/proxydial"
+	"heavymeta.art/hvym/internal/tunnel/client/retry"
 	"heavymeta.art/hvym/internal/tunnel/mux"
 )
 
@@ -179,7 +181,7 @@ func (c *Client) Run(ctx context.Context) error {
 		if c.attemptOnline && (failures == 0 || lost.IsZero() || errors.Is(err, errRelayDraining)) {
 			lost = time.Now()
 		}
-		wait := retryPolicy(err, time.Since(lost)).Jittered(failures)
+		wait := retry.Policy(err, errors.Is(err, errTimeout), time.Since(lost)).Jittered(failures)
 		drained = identity.Address{}
 		if c.attemptOnline && errors.Is(err, errRelayDraining) && (len(c.fleet.members) > 1 || len(c.options.MoreRelays) > 0) {
 			drained, wait, failures = c.last, max(0, minRound-time.Since(started)), 0

@@ -1,6 +1,10 @@
 package client
 
-import "testing"
+import (
+	"testing"
+
+	"heavymeta.art/hvym/internal/netx/proxydial"
+)
 
 // Nothing here is dialled: a relay that NO_PROXY lists would be looked up in DNS.
 func TestNoProxyAppliesToAllProxy(t *testing.T) {
@@ -9,7 +13,7 @@ func TestNoProxyAppliesToAllProxy(t *testing.T) {
 	}
 	t.Setenv("ALL_PROXY", "socks5://proxy.test")
 	t.Setenv("NO_PROXY", "listed.test, plain.test:80, 192.0.2.0/24")
-	c := Client{options: Options{Proxy: environmentProxy}}
+	c := Client{options: Options{Proxy: proxydial.FromEnvironment}}
 	for text, wantProxy := range map[string]bool{
 		"wss://relay.test":          true,
 		"ws://relay.test":           true,

@@ -15,6 +15,7 @@ import (
 	"heavymeta.art/hvym/internal/netx/page"
 	"heavymeta.art/hvym/internal/tunnel"
 	"heavymeta.art/hvym/internal/tunnel/mux"
+	"heavymeta.art/hvym/internal/tunnel/wsconn"
 )
 
 // maxShownURL bounds the target of a redirect in a message.

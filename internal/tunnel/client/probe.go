@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"time"
 
+	"heavymeta.art/hvym/internal/netx/proxydial"
 	"heavymeta.art/hvym/internal/tunnel"
 )
 

@@ -2,7 +2,6 @@ package client
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -97,4 +96,3 @@ func (c *Client) requestUpgrade(ctx context.Context, subprotocols []string, head
 	limited.Finish()
 	return ws, answer, nil
 }
-

@@ -23,7 +23,9 @@ type HandshakeConn struct {
 }
 
 // LimitHandshake returns conn, on which about limit bytes can be read before Finish.
-func LimitHandshake(conn net.Conn, limit int) *HandshakeConn { return &HandshakeConn{Conn: conn, limit: limit} }
+func LimitHandshake(conn net.Conn, limit int) *HandshakeConn {
+	return &HandshakeConn{Conn: conn, limit: limit}
+}
 
 // Finish lifts the limit.
 func (h *HandshakeConn) Finish() { h.finished = true }

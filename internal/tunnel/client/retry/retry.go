@@ -1,4 +1,5 @@
-package client
+// Package retry says how long a client waits between attempts to reach a relay.
+package retry
 
 import (
 	"errors"
@@ -15,14 +16,14 @@ const (
 	outageShare = 8
 )
 
-// RetryBackoff is the wait between attempts to reach a relay.
-var RetryBackoff = backoff.Policy{First: 250 * time.Millisecond, Max: 8 * time.Second}
+// Backoff is the wait between attempts to reach a relay.
+var Backoff = backoff.Policy{First: 250 * time.Millisecond, Max: 8 * time.Second}
 
-// retryPolicy returns the backoff after err, for a client that lost its link outage ago.
+// Policy returns the backoff after err, for a client that lost its link outage ago.
 // A relay that refuses or is too slow is running, and maybe overloaded, so it gets the full backoff.
-func retryPolicy(err error, outage time.Duration) backoff.Policy {
-	policy := RetryBackoff
-	if _, refused := errors.AsType[*tunnel.Refusal](err); !refused && !errors.Is(err, errTimeout) {
+func Policy(err error, timedOut bool, outage time.Duration) backoff.Policy {
+	policy := Backoff
+	if _, refused := errors.AsType[*tunnel.Refusal](err); !refused && !timedOut {
 		policy.Max = min(policy.Max, max(quickRetry, outage/outageShare))
 	}
 	return policy
