@@ -2,6 +2,7 @@ FROM --platform=$BUILDPLATFORM golang:1.26-bookworm AS build
 WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
+COPY *.go ./
 COPY cmd cmd
 COPY internal internal
 ARG TARGETOS TARGETARCH VERSION
