@@ -30,7 +30,7 @@ const (
 	protocolResumable = Subprotocol + "+resume" // a new link that can resume
 	protocolAttach    = Subprotocol + "+attach" // a further connection for such a link
 
-	exporterLabel = "EXPORTER-hvym-link-secret" //nolint:gosec // a label, not a secret
+	exporterLabel = "EXPORTER-hvym-link-secret"
 
 	statusAttached = 0
 	statusUnknown  = 1
