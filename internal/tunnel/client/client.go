@@ -49,7 +49,7 @@ type Options struct {
 	Relay RelayURL
 	// MoreRelays are tried in turn when Relay fails.
 	MoreRelays []RelayURL
-	// Locate finds the relays that come from RelayByAddress. They are never pinned.
+	// Locate finds the relays that are named by their address. They are never pinned.
 	Locate Locator
 	// Region is preferred among the members of a fleet.
 	Region string

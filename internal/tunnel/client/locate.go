@@ -16,9 +16,6 @@ var ErrNoAnswer = errors.New("no answer")
 // relay there, which differs if that has taken over. It is asked before each attempt.
 type Locator func(ctx context.Context, relay identity.Address) (RelayURL, identity.Address, error)
 
-// RelayByAddress names a relay whose URL Options.Locate knows.
-func RelayByAddress(address identity.Address) RelayURL { return RelayURL{lookup: address} }
-
 // NeedsLocator reports whether any of the relays is named by its address.
 func (o *Options) NeedsLocator() bool {
 	for _, relay := range o.relays() {

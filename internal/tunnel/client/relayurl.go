@@ -21,7 +21,7 @@ type RelayURL struct {
 	host   string
 	port   string
 	path   string // where a front proxy serves the relay: empty, or like "/hvym"
-	// lookup is set in place of the rest by RelayByAddress.
+	// lookup is set in place of the rest for a relay that is named by its address.
 	lookup identity.Address
 }
 
